@@ -1,0 +1,1 @@
+"""Global solutions of discretised nonlinear problems by sparse moment relaxations."""
