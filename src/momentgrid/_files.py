@@ -1,0 +1,118 @@
+"""Reading text as people save it, and writing files so that a reader never sees half of one."""
+
+import codecs
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from momentgrid._errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike, max_bytes: int) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending in a line feed."""
+    try:
+        with open(path, "rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > max_bytes
+            data = b"" if too_large else _read_up_to(file, max_bytes + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {_reason(error)}") from None
+    if too_large or len(data) > max_bytes:
+        raise InputError(f"{path} is larger than the limit of {max_bytes >> 20} MiB for such a file; make it smaller")
+    text = _decode(data)
+    if text is None or "\0" in text:
+        raise InputError(f"{path} is not a text file; if it is compressed, unpack it, and save it as UTF-8")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_up_to(file: IO[bytes], count: int) -> bytes:
+    """In pieces, because a pipe has no size and one large read would reserve all of ``count``."""
+    data = bytearray()
+    while len(data) < count and (piece := file.read(1 << 20)):
+        data += piece
+    return bytes(data)
+
+
+def _decode(data: bytes) -> str | None:
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
+    if not encodings and b"\0" in data[:200]:  # UTF-16 with no mark: ASCII characters have one zero byte each
+        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None
+
+
+@contextmanager
+def atomic_write(path: PathLike, binary: bool = False) -> Iterator[IO[Any]]:
+    """Open a file that replaces ``path`` only once it is complete. Text is UTF-8."""
+    options: dict[str, Any] = {"mode": "wb"} if binary else {"mode": "w", "encoding": "utf-8", "newline": ""}
+    try:
+        if _is_stream(path):
+            with open(path, **options) as file:
+                yield file
+            return
+        target = Path(os.path.realpath(path))
+        draft = _draft_beside(target)
+        try:
+            with open(draft, **options) as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {_reason(error)}") from None
+
+
+def check_writable(path: PathLike) -> None:
+    """Raise InputError now if `atomic_write` would fail later."""
+    try:
+        target = Path(os.path.realpath(path))
+        if target.is_dir():
+            reason = "it is a folder"
+        elif target.exists() and not os.access(target, os.W_OK):
+            reason = "it is read-only"
+        elif _is_stream(path):
+            return
+        elif not target.parent.is_dir():
+            reason = f"there is no folder {Path(path).parent}"
+        else:
+            draft = _draft_beside(target)
+            draft.touch()
+            draft.unlink()
+            return
+    except (OSError, ValueError) as error:
+        reason = _reason(error)
+    raise InputError(f"cannot write {path}: {reason}")
+
+
+def _is_stream(path: PathLike) -> bool:
+    """A device or a pipe, which must be written to and never replaced."""
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def _draft_beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:40]}.{secrets.token_hex(6)}.part")
+
+
+def _reason(error: Exception) -> str:
+    return (getattr(error, "strerror", None) or str(error)).lower()
