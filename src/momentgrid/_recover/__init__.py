@@ -1,0 +1,1 @@
+"""From an approximate SDP solution to points and proofs."""

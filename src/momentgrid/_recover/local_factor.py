@@ -1,0 +1,84 @@
+"""Factorisations of sparse symmetric matrices that share one pattern, in time linear in n on chains."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from momentgrid._arrays import Floats, Ints
+
+Solve = Callable[[Floats], Floats]
+
+NARROW_BAND = 12
+"""A band of this half-width is not worth reordering."""
+SMALL_SIZE = 120
+"""Up to this size even a full band is cheaper than any analysis."""
+HUB_WEIGHT = 2.0**-30
+"""Shrinks the row of a hub, so that it is chosen as a pivot, and fills the factor, only at need."""
+
+
+class Pattern:
+    """The places of a symmetric matrix's entries, both triangles. Repeated places add up."""
+
+    def __init__(self, rows: Ints, columns: Ints, size: int) -> None:
+        self._size = size
+        self._order, self._hubs = np.arange(size), 0
+        if size > SMALL_SIZE and np.abs(rows - columns).max() > NARROW_BAND:
+            self._order, self._hubs = _narrow_order(rows, columns, size)
+        self._place = np.argsort(self._order)
+        self._rows, self._columns = self._place[rows], self._place[columns]
+        self._band = int(np.abs(self._rows - self._columns).max())
+        self._is_banded = size <= SMALL_SIZE or self._band * size <= 10 * len(rows)
+
+    def cholesky(self, entries: Floats) -> Solve | None:
+        """A solver for the matrix if it is positive definite, else None."""
+        if not self._is_banded:
+            return self._sparse_factor(entries, definite=True)
+        lower = self._band_storage(entries, 0)[self._band :]
+        factor, failed = lapack.dpbtrf(lower, lower=1)
+        if failed:
+            return None
+        return lambda right: lapack.dpbtrs(factor, right[self._order], lower=1)[0][self._place]
+
+    def lu(self, entries: Floats) -> Solve | None:
+        """A solver for the matrix, or None if it is singular."""
+        if not self._is_banded:
+            return self._sparse_factor(entries, definite=False)
+        band = self._band
+        factor, pivots, failed = lapack.dgbtrf(self._band_storage(entries, band), band, band, overwrite_ab=True)
+        if failed:
+            return None
+        return lambda right: lapack.dgbtrs(factor, band, band, right[self._order], pivots)[0][self._place]
+
+    def _band_storage(self, entries: Floats, spare_rows: int) -> Floats:
+        height = 2 * self._band + 1 + spare_rows
+        places = self._columns * (height - 1) + self._rows + (self._band + spare_rows)
+        return np.bincount(places, entries, height * self._size).reshape(self._size, height).T
+
+    def _sparse_factor(self, entries: Floats, definite: bool) -> Solve | None:
+        from scipy.sparse.linalg import splu
+
+        weights = np.ones(self._size)
+        weights[self._size - self._hubs :] = HUB_WEIGHT
+        matrix = sparse.csc_array((entries * weights[self._rows], (self._rows, self._columns)), (self._size,) * 2)
+        try:
+            factor = splu(matrix, "NATURAL", 0.0 if definite else 0.1, options={"SymmetricMode": True})
+        except RuntimeError:
+            return None
+        if definite and not (np.array_equal(factor.perm_r, factor.perm_c) and (factor.U.diagonal() > 0).all()):
+            return None
+        return lambda right: factor.solve(right[self._order] * weights)[self._place]
+
+
+def _narrow_order(rows: Ints, columns: Ints, size: int) -> tuple[Ints, int]:
+    """An order of small bandwidth that ends with the hubs, such as an unknown final time, and their number."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    graph = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (size, size))
+    degrees = np.diff(graph.indptr)
+    is_hub = degrees > max(50, 10 * np.median(degrees))
+    others = np.flatnonzero(~is_hub)
+    if is_hub.any():
+        graph = graph[others][:, others]
+    return np.r_[others[reverse_cuthill_mckee(graph, symmetric_mode=True)], np.flatnonzero(is_hub)], int(is_hub.sum())
