@@ -105,6 +105,15 @@ def check_writable(path: PathLike) -> None:
     raise InputError(f"cannot write {path}: {reason}")
 
 
+def check_distinct(outputs: list[PathLike | None], source: PathLike | None) -> None:
+    """Refuse an output that would overwrite the problem or another output."""
+    taken = {} if source is None else {os.path.realpath(source): "the problem itself"}
+    for path in filter(None, outputs):
+        if (real := os.path.realpath(path)) in taken:
+            raise InputError(f"cannot write {path}: it would replace {taken[real]}; choose another name")
+        taken[real] = "another output"
+
+
 def _is_stream(path: PathLike) -> bool:
     """A device or a pipe, which must be written to and never replaced."""
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)

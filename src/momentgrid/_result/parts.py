@@ -1,0 +1,155 @@
+"""The parts of a result: its status, bound, levels and solutions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from momentgrid._arrays import Floats
+from momentgrid._errors import InputError
+
+Values = Mapping[str, Any]
+"""A number or an array for each name."""
+
+_SPLINE_DEGREE = 5
+
+
+class Status(StrEnum):
+    """What a result claims. Each member equals its name in lower case."""
+
+    OPTIMAL = "optimal"
+    """A feasible point whose objective is within 1e-6·(1 + |objective|) of the bound."""
+    SOLVED = "solved"
+    """No objective: for each solution, Newton's last correction is under 1e-9·(1 + max|x|)."""
+    GAP = "gap"
+    """A bound, and the best point found if any, that do not meet."""
+    INFEASIBLE = "infeasible"
+    """A certificate shows that no point satisfies the relations on the grid asked for."""
+    NO_BOUND = "no_bound"
+    """The relaxation is unbounded at this order; the problem itself may or may not be."""
+    UNDECIDED = "undecided"
+    """None of the others was reached."""
+
+    @property
+    def conclusive(self) -> bool:
+        return self in (Status.OPTIMAL, Status.SOLVED, Status.INFEASIBLE)
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+class Bound(float):
+    """A lower bound on a minimum or an upper bound on a maximum: a float that knows whether it is proved."""
+
+    __slots__ = ("verified",)
+    verified: bool
+
+    def __new__(cls, value: float, verified: bool) -> "Bound":
+        bound = super().__new__(cls, value)
+        bound.verified = bool(verified)
+        return bound
+
+    @property
+    def value(self) -> float:
+        return float(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Bound, (self.value, self.verified)
+
+    def __repr__(self) -> str:
+        return f"Bound(value={self.value!r}, verified={self.verified})"
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class Accuracy(NamedTuple):
+    """The three relative measures of an SDP iterate."""
+
+    pfeas: float
+    dfeas: float
+    gap: float
+
+
+@dataclass(frozen=True)
+class Level:
+    """One SDP that was solved."""
+
+    n: int | None
+    tolerance: float
+    iterations: int
+    solved: bool
+    """Whether all three measures of `end` are within `tolerance`."""
+    seconds: float
+    start: Accuracy
+    end: Accuracy
+    label: str
+    """The part that this SDP played, such as a retry."""
+    status: str
+    """Why the solver stopped."""
+    moments: int
+    blocks: int
+    largest_block: int
+    objective_gap: float
+    """The relative difference of the primal and dual objectives at the end."""
+    history: tuple[Accuracy, ...] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """One point. ``solution["x"]`` gives an unknown's values, and ``solution(t, "x")`` evaluates it anywhere."""
+
+    objective: float
+    """With no objective, the sum of the squared residuals."""
+    residual: float
+    """The largest violation of a discrete relation."""
+    values: Values
+    error: float | None = None
+    """An estimate of the largest difference from the solution of the continuous problem."""
+    multipliers: Values = field(default_factory=dict, repr=False)
+    """Lagrange multipliers, by the text of their relation."""
+    costates: Values = field(default_factory=dict, repr=False)
+    """On the grid, by the name of their state."""
+    extra: Values = field(default_factory=dict, repr=False)
+    grid: Floats | None = field(default=None, repr=False)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.values
+
+    def __call__(self, t: ArrayLike, name: str | None = None, derivative: int = 0) -> Any:
+        """A function or one of its derivatives at ``t``. The name may carry primes, or be left out if there is one."""
+        functions = [key for key, value in self.values.items() if np.shape(value) == np.shape(self.grid) != ()]
+        if self.grid is None or not functions:
+            raise InputError("this solution has no function of t to evaluate")
+        if name is None and len(functions) > 1:
+            raise InputError(f"say which function to evaluate: {', '.join(functions)}")
+        if not isinstance(derivative, Integral) or derivative < 0:
+            raise InputError(f"derivative must be a whole number of at least 0, not {derivative!r}")
+        name = name or functions[0]
+        function = name.rstrip("'")
+        if function not in functions:
+            raise InputError(f"there is no function {function!r}; there is {', '.join(functions)}")
+        return _interpolate(self.grid, self.values[function], t, int(derivative) + len(name) - len(function))
+
+
+def _interpolate(grid: Floats, values: Floats, t: ArrayLike, derivative: int) -> Any:
+    from scipy.interpolate import make_interp_spline
+
+    points, slack = np.asarray(t, float), 1e-9 * (grid[-1] - grid[0])
+    if not np.all((points >= grid[0] - slack) & (points <= grid[-1] + slack)):
+        raise InputError(f"t must lie in the domain [{grid[0]:g}, {grid[-1]:g}]")
+    degree = min(_SPLINE_DEGREE, len(grid) - 1)
+    if derivative >= max(degree, 2):
+        raise InputError(f"derivatives up to order {max(degree - 1, 1)} can be evaluated, not {derivative}")
+    # Rounding errors of the values grow as h^-derivative, so past this many points more would do harm.
+    useful = int(np.finfo(float).eps ** (-1 / (derivative + 2)))
+    kept = np.linspace(0, len(grid) - 1, min(len(grid), useful)).round().astype(int)
+    found = make_interp_spline(grid[kept], values[kept], k=degree, check_finite=False)(points, derivative)
+    return found if found.ndim else float(found)

@@ -1,0 +1,127 @@
+"""Pictures of a result: the solutions, and the solver's convergence on each level."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from momentgrid._errors import InputError
+from momentgrid._files import PathLike, atomic_write, check_writable
+from momentgrid._result.parts import Accuracy
+from momentgrid._text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from momentgrid._result.result import Result
+
+SUFFIXES = (".png", ".svg", ".pdf")
+
+_MAX_PANELS = 5
+_MAX_LEGEND = 10
+_MAX_TICKS = 30
+_MAX_MARKERS = 60
+
+
+def check_destination(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in SUFFIXES:
+        raise InputError(f"cannot save a picture as {path}: the name must end in one of {', '.join(SUFFIXES)}")
+    check_writable(path)
+
+
+def as_label(text: str) -> str:
+    """A user's text, which Matplotlib must not read as mathematics."""
+    return printable(text if len(text) <= 60 else text[:57] + "...").replace("$", r"\$")
+
+
+def new_figure(panels: int, title: str) -> tuple["Figure", list["Axes"]]:
+    """Built without pyplot, which has global state and wants a display."""
+    from matplotlib.figure import Figure
+
+    columns = 2 if panels == 4 else min(panels, 3)
+    rows = -(-panels // columns)
+    figure = Figure(figsize=(max(5.0 * columns, 6.4), 3.7 * rows + 0.3), layout="constrained")
+    figure.suptitle(title)
+    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(panels)]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(alpha=0.25)
+    return figure, axes
+
+
+def finish(figure: "Figure", path: PathLike | None) -> "Figure":
+    if path is not None:
+        check_destination(path)
+        with atomic_write(path, binary=True) as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=130)
+    return figure
+
+
+def draw_result(result: "Result", path: PathLike | None) -> "Figure":
+    values = result.solutions[0].values if result.solutions else {}
+    arrays = [name for name, value in values.items() if np.ndim(value)][:_MAX_PANELS]
+    plain = [name for name, value in values.items() if not np.ndim(value)]
+    size = f", n = {result.n}" if result.n else ""
+    title = f"{as_label(result.problem)}{size}: {result.status}"
+    figure, axes = new_figure(max(len(arrays), 1) + bool(result.levels), title)
+    for name, panel in zip(arrays, axes, strict=False):
+        _draw_array(panel, result, name, plain)
+    if plain and not arrays:
+        _draw_plain(axes[0], result, plain)
+    if not values:
+        axes[0].set_axis_off()
+        axes[0].text(0.5, 0.5, "no solution to draw", ha="center", transform=axes[0].transAxes)
+    elif len(result.solutions) <= _MAX_LEGEND and (len(result.solutions) > 1 or (plain and arrays)):
+        axes[0].legend(fontsize="small", frameon=False)
+    if result.levels:
+        _draw_convergence(axes[-1], result)
+    return finish(figure, path)
+
+
+def _draw_array(axes: "Axes", result: "Result", name: str, plain: list[str]) -> None:
+    length = len(result.solutions[0][name])
+    on_grid = [(variable, grid) for variable, grid in result.grid.items() if len(grid) == length]
+    variable, places = on_grid[0] if on_grid else ("k", np.arange(1, length + 1))
+    style: dict[str, Any] = {"marker": "."} if length <= _MAX_MARKERS else {}
+    for number, solution in enumerate(result.solutions, 1):
+        numbers = "".join(f", {as_label(other)} = {solution[other]:.6g}" for other in plain[:2])
+        axes.plot(places, solution[name], label=f"solution {number}{numbers}", **style)
+    axes.set(xlabel=as_label(variable), ylabel=as_label(name))
+
+
+def _draw_plain(axes: "Axes", result: "Result", names: list[str]) -> None:
+    """Two unknowns are points in the plane; more have a line across them for each solution."""
+    for number, solution in enumerate(result.solutions, 1):
+        values = [solution[name] for name in names]
+        places, heights = values if len(names) == 2 else (range(len(names)), values)
+        axes.plot(places, heights, "o:", label=f"solution {number}")
+    if len(names) == 2:
+        axes.set(xlabel=as_label(names[0]), ylabel=as_label(names[1]))
+        axes.margins(0.2)
+        return
+    axes.set(xlabel="unknown", ylabel="value")
+    if len(names) <= _MAX_TICKS:
+        axes.set_xticks(range(len(names)), [as_label(name) for name in names], rotation=90 * (len(names) > 10))
+
+
+def _draw_convergence(axes: "Axes", result: "Result") -> None:
+    first = 0
+    for number, level in enumerate(result.levels):
+        history = np.array(level.history or [level.end])
+        steps = first + np.arange(len(history))
+        for column, name in enumerate(Accuracy._fields):
+            measure = np.clip(history[:, column], 1e-17, 1e17)
+            axes.semilogy(steps, measure, ".-", color=f"C{column}", markersize=3, label=None if number else name)
+        axes.hlines(level.tolerance, first - 0.5, steps[-1] + 0.5, "0.3", ":", label=None if number else "tolerance")
+        if number % 2:
+            axes.axvspan(first - 0.5, steps[-1] + 0.5, color="0.93", zorder=0)
+        if level.n:
+            place = axes.get_xaxis_transform()
+            axes.text(steps.mean(), 1.01, f"n = {level.n}", transform=place, ha="center", size="x-small", rotation=45)
+        first += len(history)
+    axes.set(xlabel="interior-point step", ylabel="relative error")
+    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.legend(fontsize="small", ncols=2, loc="lower left", framealpha=0.8)
