@@ -1,0 +1,139 @@
+"""The commands. Each calls the function of the same name in the Python interface, and prints what it returns."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option, Typer
+
+import momentgrid as mg
+from momentgrid._cli.options import JSON, OUTPUT, PARAMETERS, RELAXATION, SOLVING, keywords, with_options
+from momentgrid._text import printable
+
+app = Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+ProblemName = Annotated[
+    str, Argument(metavar="PROBLEM", help="A .toml, .gms, .json or .dat-s file, or a gallery name.")
+]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"momentgrid {mg.__version__}")
+        raise Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, Option("--version", help="Show the version and exit.", callback=_print_version)] = False,
+) -> None:
+    """Solve boundary value, variational, control and polynomial problems globally, with no initial guess.
+
+    \b
+    momentgrid bvp "x'' = 2*x^3" "x(0) = 1/2" "x(1) = 1/3" --plot x.png
+    momentgrid solve bratu --all
+    """
+
+
+@app.command()
+@with_options(RELAXATION, SOLVING, OUTPUT)
+def solve(problem: ProblemName, **options: Any) -> None:
+    """Solve a problem from a file or from the gallery."""
+    _solve_and_print(problem, keywords(options))
+
+
+@app.command()
+@with_options(RELAXATION, SOLVING, OUTPUT)
+def bvp(
+    relations: Annotated[list[str], Argument(metavar="RELATION...", help="The equations and the end conditions.")],
+    **options: Any,
+) -> None:
+    """Solve a boundary value problem typed as on paper.
+
+    \b
+    momentgrid bvp "u'' + lam*exp(u) = 0" "u(0) = 0" "u(1) = 0" --set lam=1 --all
+    """
+    given = keywords(options)
+    _solve_and_print(mg.bvp(*map(str.strip, relations), parameters=given.pop("set", None)), given)
+
+
+@app.command()
+@with_options(RELAXATION)
+def relax(
+    problem: ProblemName,
+    out: Annotated[str, Option("--out", metavar="FILE.dat-s", help="Where to write it, in SDPA's sparse format.")],
+    **options: Any,
+) -> None:
+    """Write the relaxation to a file, and stop."""
+    relaxation = mg.relax(problem, out=out, **keywords(options))
+    groups = relaxation.sdp.groups
+    _say(
+        f"{out}: order {relaxation.order}, {len(relaxation.sdp.b)} moments, {len(relaxation.sdp.e)} equalities, "
+        f"{sum(group.count for group in groups)} blocks of size up to {max((g.size for g in groups), default=0)}"
+    )
+
+
+@app.command()
+@with_options(PARAMETERS, JSON)
+def verify(
+    problem: ProblemName,
+    certificate: Annotated[str, Argument(metavar="CERTIFICATE", help="A file that solve --certificate wrote.")],
+    **options: Any,
+) -> None:
+    """Check a saved certificate against the problem, without the solver."""
+    given = keywords(options)
+    verdict = mg.verify(problem, certificate, set=given.get("set"))
+    if given.get("json"):
+        bound = verdict.bound if verdict.bound is not None and math.isfinite(verdict.bound) else None
+        print(json.dumps({"accepted": bool(verdict.accepted), "bound": bound, "message": verdict.message}))
+    else:
+        print(printable(f"{'accepted' if verdict.accepted else 'rejected'}: {verdict.message}"))
+    raise Exit(0 if verdict.accepted else 1)
+
+
+@app.command()
+def gallery(name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this one.")] = None) -> None:
+    """List the built-in problems, or print one as a problem file."""
+    from momentgrid._model import gallery_names, gallery_text
+
+    if name is not None:
+        print(gallery_text(name).rstrip())
+        return
+    width = max(map(len, gallery_names()))
+    for known in gallery_names():
+        heading = gallery_text(known).partition("\n")[0]
+        print(f"{known:{width}}  {heading.removeprefix('#').strip()}")
+
+
+def _say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def _solve_and_print(problem: "mg.Problem | str", options: dict[str, Any]) -> None:
+    as_json = options.pop("json", False)
+    with _live_progress() as progress:
+        result = mg.solve(problem, progress=progress, **options)
+    print(result.to_json() if as_json else result)
+    raise Exit(0 if result.status.conclusive else 1)
+
+
+@contextmanager
+def _live_progress() -> Iterator[Callable[[str], None] | None]:
+    """One line on standard error that is rewritten as the work goes on, if a person is watching."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status("starting") as status:
+        yield lambda line: status.update(Text(line, no_wrap=True, overflow="ellipsis"))

@@ -1,0 +1,88 @@
+"""Options that several commands share, declared once."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Option
+
+from momentgrid._errors import InputError
+
+Command = Callable[..., None]
+Group = dict[str, Any]
+"""The annotation of each option, by its keyword in Python."""
+
+
+def _option(kind: Any, flag: str, metavar: str | None, text: str) -> Any:
+    return Annotated[kind | None, Option(flag, metavar=metavar, help=text, show_default=False)]
+
+
+PARAMETERS: Group = {
+    "set": _option(list[str], "--set", "NAME=VALUE", "Override a parameter. May be repeated."),
+}
+RELAXATION: Group = {
+    "n": _option(int, "--n", "N", "Interior grid points, or the length of a chain. Default: the file's, or 1000."),
+    **PARAMETERS,
+    "order": _option(int, "--order", "W", "Relaxation order. Default: the lowest, raised by auto while a gap remains."),
+    "paper": _option(bool, "--paper", None, "The paper's relaxation exactly: full basis, no scaling, no reduction."),
+    "perturb": _option(float, "--perturb", "EPS", "Add a random linear term with entries up to EPS. Default: 0."),
+    "seed": _option(int, "--seed", "S", "The seed of all randomness. Default: 0."),
+}
+SOLVING: Group = {
+    "all": _option(bool, "--all", None, "Look for every solution or minimiser."),
+    "start": _option(list[str], "--start", "FILE", "Add a guess or a saved solution (.csv, .json, .npz, .toml)."),
+    "method": _option(str, "--method", "NAME", "auto (default), single, multigrid or nested."),
+    "levels": _option(int, "--levels", "L", "The number of grids of the multigrid method."),
+    "operator": _option(str, "--operator", "NAME", "The prolongation: auto (default), linear or nonlinear."),
+    "tol": _option(float, "--tol", "T", "The SDP tolerance on the finest level. Default: 1e-7."),
+    "solver": _option(str, "--solver", "NAME", "The SDP solver: momentgrid (default), clarabel or scs."),
+    "threads": _option(int, "--threads", "K", "Threads for one solve."),
+    "time_limit": _option(float, "--time-limit", "SECONDS", "Stop a solve then, and report its best result."),
+}
+JSON: Group = {
+    "json": _option(bool, "--json", None, "Print the result as one JSON object."),
+}
+OUTPUT: Group = {
+    **JSON,
+    "out": _option(str, "--out", "FILE", "Save the solutions (.csv) or the whole result (.json, .npz)."),
+    "plot": _option(str, "--plot", "FILE", "Draw the solutions and the convergence (.png, .svg, .pdf)."),
+    "sdp_out": _option(str, "--sdp-out", "STEM", "Write the finest SDP as STEM.dat-s and its iterate as STEM.sol."),
+    "certificate": _option(str, "--certificate", "FILE", "Save the proof of the bound, for verify."),
+}
+
+
+def with_options(*groups: Group) -> Callable[[Command], Command]:
+    """Show Typer these options in place of a command's ``**options``. One that is not given arrives as None."""
+
+    def decorate(command: Command) -> Command:
+        signature = inspect.signature(command)
+        own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for group in groups
+            for name, annotation in group.items()
+        ]
+        command.__signature__ = signature.replace(parameters=[*own, *shared])  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
+        return command
+
+    return decorate
+
+
+def keywords(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, as the Python interface takes them."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if "set" in given:
+        given["set"] = assignments(given["set"], "--set", "NAME=VALUE, such as lam=3.5")
+    return given
+
+
+def assignments(texts: list[str], flag: str, form: str) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"{flag} needs {form}, not {text!r}")
+        if values.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name} two values, {values[name]} and {value}")
+    return values

@@ -1,0 +1,78 @@
+"""Put a driver's outcome into the user's terms."""
+
+import numpy as np
+
+from momentgrid._arrays import Floats
+from momentgrid._model import Program
+from momentgrid._result import Bound, Result, Solution
+from momentgrid._solve.outcome import Outcome, Point
+from momentgrid._solve.run import Run
+from momentgrid._solve.sdp_file import MatrixProgram
+from momentgrid.sdp import dimacs_errors
+from momentgrid.sdp._sdpa import NamedSDP
+
+
+def to_result(run: Run, program: Program | MatrixProgram, outcome: Outcome) -> Result:
+    if isinstance(program, MatrixProgram):
+        name = program.sdp.name if isinstance(program.sdp, NamedSDP) else "sdp"
+        n, sign, grid = None, 1.0, {}
+        sense: str | None = "minimize"
+        solutions = [
+            Solution(program.objective_value(point.x), program.residual(point.x), {"x": point.x})
+            for point in outcome.points
+        ]
+        dimacs = run.finest and tuple(map(float, dimacs_errors(program.sdp, run.finest.iterate)))
+    else:
+        problem, dimacs = program.problem, None
+        name, n, sign = problem.name, program.n, program.sign
+        grid = {} if program.grid is None else {str(problem.variable): program.grid}
+        sense = ("minimize" if sign > 0 else "maximize") if problem.has_objective else None
+        scored = program if problem.has_objective else program.least_squares()
+        solutions = [_solution(program, point, scored.objective_value(point.x)) for point in outcome.points]
+    return Result(
+        problem=name,
+        n=n,
+        method=outcome.method,
+        order=None if outcome.order is None else int(outcome.order),
+        status=outcome.status,
+        bound=None if outcome.bound is None else Bound(sign * outcome.bound + 0.0, outcome.verified),
+        grid=grid,
+        solutions=tuple(solutions),
+        levels=tuple(sorted(run.levels, key=lambda level: level.n or 0)),
+        seconds=run.clock.elapsed(),
+        message=outcome.message,
+        notes=tuple(run.notes),
+        sense=sense,
+        verified=bool(outcome.verified),
+        stopped=run.clock.stopped(),
+        dimacs=dimacs,
+        certificate=outcome.certificate,
+    )
+
+
+def _solution(program: Program, point: Point, objective: float) -> Solution:
+    extra = dict(point.extra)
+    return Solution(
+        objective=float(program.sign * objective) + 0.0,
+        residual=float(program.residual(point.x)),
+        values=program.unpack(point.x),
+        error=None if point.error is None else float(point.error),
+        multipliers={} if point.multipliers is None else _by_relation(program, point.multipliers),
+        costates=extra.pop("costates", {}),
+        extra=extra,
+        grid=program.grid,
+    )
+
+
+def _by_relation(program: Program, multipliers: Floats) -> dict[str, Floats | float]:
+    """One relation may have several families, near the ends; its multipliers are joined in the order of the grid."""
+    parts: dict[str, list[Floats]] = {}
+    first = 0
+    for family in (*program.equalities, *program.inequalities):
+        parts.setdefault(family.label, []).append(np.array([family.positions, multipliers[first:][: family.count]]))
+        first += family.count
+    joined = {}
+    for label, pieces in parts.items():
+        positions, values = np.hstack(pieces)
+        joined[label] = float(values[0]) if len(values) == 1 else values[np.argsort(positions, kind="stable")]
+    return joined

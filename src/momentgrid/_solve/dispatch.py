@@ -1,0 +1,136 @@
+"""`solve`: check the request, run the driver that suits the problem, and report whatever happens."""
+
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from momentgrid._errors import InputError
+from momentgrid._files import PathLike
+from momentgrid._loading import Source, as_problem, file_of
+from momentgrid._model import Problem, discretise
+from momentgrid._options import OWN_SOLVER, Options
+from momentgrid._result import Result, Status
+from momentgrid._solve.answer import to_result
+from momentgrid._solve.outcome import Outcome
+from momentgrid._solve.outputs import Outputs
+from momentgrid._solve.run import Run
+from momentgrid._solve.sdp_file import MatrixProgram, solve_sdp_problem
+from momentgrid.sdp import SDP
+from momentgrid.sdp._backends import require
+
+Driver = Callable[[Run, Any], Outcome]
+
+_STOPPED = {
+    "time_limit": "The time limit was reached; this is the best result so far.",
+    "interrupt": "Interrupted; this is the best result so far.",
+}
+
+
+def solve(
+    problem: Source,
+    *,
+    set: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+    plot: PathLike | None = None,
+    sdp_out: PathLike | None = None,
+    certificate: PathLike | None = None,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Result:
+    """Solve a problem globally, with no initial guess.
+
+    Args:
+        problem: A `Problem`, an SDP, the name of a file or a name in the gallery.
+        set: New values of parameters, by name.
+        out: Save the result as .json or .npz, or the solutions as .csv.
+        plot: Draw the result to a .png, .svg or .pdf file.
+        sdp_out: Write the finest SDP to this stem plus .dat-s, and its last iterate to the stem plus .sol.
+        certificate: Save the proof of a verified claim, for `verify`.
+        progress: Receives a line of text whenever there is news.
+
+    Keyword Args:
+        n: The number of interior grid points, or the length of a chain.
+        method: "auto", "single", "multigrid" or "nested".
+        levels: The number of grids of the multigrid method.
+        tol: The SDP tolerance on the finest level (1e-7).
+        order: The order of the relaxation; by default the lowest, raised while a gap remains.
+        paper: Use the paper's relaxation exactly: full basis, no scaling, no reduction.
+        perturb: The size of a random linear term in the relaxation (0).
+        seed: The seed of all randomness (0).
+        all: Look for every solution or minimiser.
+        start: Guesses: a result, a solution, a file, a dict of values by name, or a list of these.
+        solver: "momentgrid", "clarabel" or "scs".
+        threads: The number of threads; by default one for each core.
+        time_limit: Seconds after which the best result so far is returned, as it is after Ctrl-C.
+        operator: Force the "linear" or the "nonlinear" prolongation.
+        trace_term, fallback: False switches off that part of the SDP solver.
+
+    Raises:
+        InputError: For a bad problem, option or path. A solve that fails does not raise; read the result's status.
+    """
+    chosen = Options.from_keywords(**options)
+    outputs = Outputs(out, plot, sdp_out, certificate)
+    outputs.check(file_of(problem))
+    parsed = as_problem(problem, set)
+    check_request(parsed, chosen)
+    driver = _driver(parsed, chosen)
+    with threadpool_limits(chosen.threads) if chosen.threads else nullcontext(), np.errstate(all="ignore"):
+        run = Run(chosen, progress)
+        program = MatrixProgram(parsed) if isinstance(parsed, SDP) else discretise(parsed, chosen.n)
+        if not isinstance(program, MatrixProgram):
+            run.starts(program)  # so that a bad guess is refused before any work
+        result = to_result(run, program, _drive(driver, run, program))
+    return outputs.write(result, run.finest)
+
+
+def check_request(problem: Problem | SDP, options: Options) -> None:
+    """Refuse options that could have no effect on this problem."""
+    if options.solver != OWN_SOLVER:
+        require(options.solver)
+    if isinstance(problem, SDP):
+        idle = ["n", "levels", "order", "paper", "perturb", "start"] + ["method"] * (options.method != "single")
+        for name in idle:
+            if getattr(options, name) != getattr(Options, name):
+                raise InputError(f"the option {name} does not apply to an SDP, which is solved as it stands")
+    elif options.n is not None and not problem.has_size:
+        raise InputError(f"{problem.name} has no size n to set; leave that option out")
+
+
+def _driver(problem: Problem | SDP, options: Options) -> Driver:
+    """Each is imported only when it is needed, which shortens the start of a command."""
+    if isinstance(problem, SDP):
+        return solve_sdp_problem
+    if not problem.has_objective and (problem.has_grid or problem.has_size):
+        from momentgrid._solve.equations import solve_equations
+
+        return solve_equations
+    if problem.has_grid or (problem.has_size and options.method == "nested"):
+        from momentgrid._solve.functional import solve_functional
+
+        return solve_functional
+    from momentgrid._solve.optimise import solve_optimisation
+
+    return solve_optimisation
+
+
+def _drive(driver: Driver, run: Run, program: Any) -> Outcome:
+    """Whatever cuts the driver off, the answer is the last one that it asked to keep."""
+    outcome, trouble = None, ""
+    try:
+        with run.clock.skipping_compilation(), run.clock.catching_interrupts():
+            outcome = driver(run, program)
+    except KeyboardInterrupt:
+        run.clock.interrupt()
+    except MemoryError:
+        trouble = "The memory ran out; lower n or the order."
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        trouble = f"The computation broke down ({error}); rescaling the problem may help."
+    if stopped := run.clock.stopped():
+        run.note(_STOPPED[stopped])
+    method = "single" if run.options.method == "auto" else run.options.method
+    outcome = outcome or run.best or Outcome(Status.UNDECIDED, method=method)
+    return replace(outcome, message=f"{trouble} {outcome.message}".strip())

@@ -1,0 +1,157 @@
+"""The user's starting guesses: numbers, functions, formulas, and solutions saved on any grid."""
+
+import csv
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from momentgrid._arrays import Floats
+from momentgrid._errors import InputError
+from momentgrid._files import PathLike, read_text
+from momentgrid._result import Result, Solution, storage
+from momentgrid._text import suggestion
+
+if TYPE_CHECKING:
+    from momentgrid._model import Program
+
+Guess = Mapping[str, Any]
+"""By name of the unknown. The name of the independent variable may give the places of the values."""
+
+
+def read_guesses(start: Any) -> list[Guess]:
+    """Everything that the option ``start`` holds."""
+    match start:
+        case None:
+            return []
+        case Result():
+            return [solution.values for solution in start.solutions]
+        case Solution():
+            return [start.values]
+        case Mapping():
+            return [{str(name): value for name, value in start.items()}]
+        case str() | os.PathLike():
+            if guesses := _read_file(start):
+                return guesses
+            raise InputError(f"{start} holds no solution to start from")
+        case list() | tuple():
+            return [guess for item in start for guess in read_guesses(item)]
+    raise InputError(f"start must be a file, a result, a solution or a dict of values by name, not {start!r:.40}")
+
+
+def to_vector(guess: Guess, program: "Program") -> Floats:
+    """The guess as a point of the program. An unknown that it leaves out starts at zero."""
+    values = dict(program.unpack(np.zeros(program.size)))
+    variable = program.problem.variable
+    for name, given in guess.items():
+        if name in values:
+            values[name] = _values(name, given, values[name], guess.get(variable or ""), program)
+        elif name not in (variable, storage.unused_name("k", values)):
+            hint = suggestion(name, list(values)) or f"; the unknowns are {', '.join(list(values)[:10])}"
+            raise InputError(f"the start has values for {name!r}, which is not an unknown{hint}")
+    return program.pack(values)
+
+
+def _values(name: str, given: Any, blank: Any, places: Any, program: "Program") -> Any:
+    grid = program.grid if program.grid is not None else np.arange(1.0, np.size(blank) + 1)
+    if isinstance(given, str):
+        given = _formula(given, grid, program)
+    elif callable(given) and np.ndim(blank):
+        given = _sample(given, grid)
+    elif places is not None and np.ndim(blank) and np.ndim(given):
+        return _on_grid(name, _numbers(name, given), _numbers(str(program.problem.variable), places), grid)
+    numbers = _numbers(name, given)
+    if np.ndim(blank):
+        return numbers if numbers.size > 1 else np.full(np.shape(blank), numbers.item())
+    if np.ptp(numbers):
+        raise InputError(f"the start for {name} must be one number")
+    return float(numbers.flat[0])
+
+
+def _formula(text: str, grid: Floats, program: "Program") -> Any:
+    from momentgrid._model import evaluate
+
+    return evaluate(text, {**program.problem.parameters, "n": program.n, program.problem.variable or "k": grid})
+
+
+def _sample(function: Any, grid: Floats) -> Any:
+    try:
+        return function(grid)
+    except (TypeError, ValueError):  # it takes only one number at a time, as math.sin does
+        return [function(t) for t in grid.tolist()]
+
+
+def _numbers(name: str, given: Any) -> Floats:
+    try:
+        numbers = np.array(given, float)
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.array(np.nan)
+    if numbers.ndim > 1 or not numbers.size or not np.isfinite(numbers).all():
+        raise InputError(f"the start for {name} must be a finite number or a list of them, not {given!r:.40}")
+    return numbers
+
+
+def _on_grid(name: str, values: Floats, places: Floats, grid: Floats) -> Floats:
+    if places.shape != values.shape or len(np.unique(places)) < places.size:
+        raise InputError(f"the start must have one value of {name} for each place, and no place twice")
+    if np.allclose(places, np.linspace(grid[0], grid[-1], len(places)), rtol=0, atol=1e-12 * np.abs(grid).max()):
+        return values  # the program interpolates between uniform grids in the way that suits it
+    order = np.argsort(places)
+    return np.interp(grid, places[order], values[order])
+
+
+def _read_file(path: PathLike) -> list[Guess]:
+    suffix = Path(path).suffix.lower()
+    if suffix in (".csv", ".tsv", ".txt"):
+        return _read_table(path)
+    if suffix == ".toml":
+        try:
+            return [tomllib.loads(read_text(path, storage.MAX_BYTES))]
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"{path} is not valid TOML: {error}") from None
+    if suffix not in storage.SUFFIXES:
+        raise InputError(f"cannot start from {path}: the name must end in .csv, .json, .npz or .toml")
+    data = storage.read(path)
+    if isinstance(data, dict) and "solutions" in data:
+        data = data["solutions"]
+    items = data if isinstance(data, list) else [data]
+    if not all(isinstance(item, dict) for item in items):
+        raise InputError(f'{path} must be a saved result, or values by name such as {{"x": [0, 1, 0]}}')
+    return [item["values"] if isinstance(item.get("values"), dict) else item for item in items]
+
+
+def _read_table(path: PathLike) -> list[Guess]:
+    """Columns under names. A last column `solution` divides the rows among several guesses."""
+    lines = read_text(path, storage.MAX_BYTES).split("\n")
+    heading = next((line for line in lines if line.strip(",; \t")), "")
+    delimiter = next((mark for mark in "\t;," if mark in heading), " " if " " in heading.strip() else ";")
+    try:
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if "".join(row).strip()]
+    except csv.Error as error:
+        raise InputError(f"{path} is not a readable table: {error}") from None
+    names = [name.removeprefix("'") for name in rows[0][1]] if rows else []
+    if not all(name.isidentifier() for name in names if name) or len(set(names) - {""}) < len(
+        list(filter(None, names))
+    ):
+        raise InputError(f"the first row of {path} must name each column once, such as t,x; it is {heading[:40]!r}")
+    numbered = names[-1] if names and names[-1].rstrip("_") == "solution" else None
+    guesses: dict[float | None, dict[str, list[float]]] = {}
+    for line, cells in rows[1:]:
+        row = {name: _cell(cell, f"{path}, line {line}") for name, cell in zip(names, cells, strict=False) if cell}
+        if "" in row or any(cells[len(names) :]):
+            raise InputError(f"{path}, line {line}: a value stands under no name; write decimals with a point")
+        guess = guesses.setdefault(row.pop(numbered, None) if numbered else None, {})
+        for name, value in row.items():
+            guess.setdefault(name, []).append(value)
+    return list(guesses.values())
+
+
+def _cell(text: str, place: str) -> float:
+    try:
+        return float(text.replace("−", "-").replace(",", "."))
+    except ValueError:
+        raise InputError(f"{place}: {text[:40]!r} is not a number") from None

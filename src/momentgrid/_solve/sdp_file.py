@@ -1,0 +1,71 @@
+"""An SDP as the problem itself: min cᵀx subject to Σ F_i x_i − F_0 ⪰ 0."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from momentgrid._arrays import Floats
+from momentgrid._result import Status
+from momentgrid._solve.outcome import Outcome, Point, decide
+from momentgrid._solve.run import Run
+from momentgrid.sdp import SDP, Iterate, SDPStatus
+
+_FEASIBILITY = 1e-8
+
+
+class MatrixProgram:
+    """Judges points of an SDP as a Program judges its own. Each block and each equality is one relation."""
+
+    def __init__(self, sdp: SDP) -> None:
+        self.sdp = sdp
+
+    def objective_value(self, x: Floats) -> float:
+        return float(self.sdp.b @ x)
+
+    def residual(self, x: Floats) -> float:
+        return float(self._violations(x).max(initial=0.0))
+
+    def is_feasible(self, x: Floats) -> bool:
+        return bool((self._violations(x) < _FEASIBILITY * (1 + self._largest_terms(x))).all())
+
+    def _violations(self, x: Floats) -> Floats:
+        lowest = [np.linalg.eigvalsh(stack)[:, 0] for stack in self.sdp.evaluate(x)]
+        return np.concatenate([*(-values for values in lowest), np.abs(self.sdp.E @ x - self.sdp.e)])
+
+    def _largest_terms(self, x: Floats) -> Floats:
+        sdp, padded = self.sdp, np.append(x, 1.0)
+        blocks = [np.abs(g.values * padded[g.moments[:, g.slots]]).max(1, initial=0.0) for g in sdp.groups]
+        equalities, terms = np.abs(sdp.e), sdp.E.tocoo()
+        np.maximum.at(equalities, terms.row, np.abs(terms.data * x[terms.col]))
+        return np.concatenate([*blocks, equalities])
+
+
+def solve_sdp_problem(run: Run, program: MatrixProgram) -> Outcome:
+    """Solve, and go on to tighter tolerances while the point and the dual value do not yet meet."""
+    sdp, tolerance = program.sdp, run.options.tol
+    points, bound = [], -math.inf
+    for label in ("", "tighter"):
+        result = run.solve_sdp(sdp, tolerance=tolerance, label=label, trace_term=False)
+        if result.status == SDPStatus.INFEASIBLE:
+            return Outcome(Status.INFEASIBLE, message="A ray of the dual shows that no x is feasible.")
+        if result.status == SDPStatus.UNBOUNDED:
+            return Outcome(Status.NO_BOUND, message="The dual is infeasible: the objective falls along a ray.")
+        points.append(Point(result.iterate.y))
+        if result.end.dfeas <= run.options.tol:
+            bound = max(bound, _lowered(sdp, result.iterate, result.end.dual_objective))
+        outcome = decide(program, points, bound)
+        run.keep(outcome)
+        if outcome.status == Status.OPTIMAL:
+            return replace(outcome, points=outcome.points[:1])
+        if result.status != SDPStatus.SOLVED or run.expired():
+            break
+        tolerance /= 100
+    advice = "The solver stopped short of the accuracy that `optimal` needs. Rescale the data, or try another --solver."
+    return replace(outcome, points=outcome.points[:1], message=f"{outcome.message} {advice}".strip())
+
+
+def _lowered(sdp: SDP, iterate: Iterate, dual_value: float) -> float:
+    """The dual value, less what the dual residual could hide at the point found."""
+    residual = sdp.pair(iterate.X)[0] + sdp.E.T @ iterate.multipliers - sdp.b
+    return dual_value - abs(float(residual @ iterate.y))
