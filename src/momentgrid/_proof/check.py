@@ -1,0 +1,171 @@
+"""The checker: what a certificate proves about a problem, in exact arithmetic.
+
+At a feasible point every term is at least zero, so the objective is at least the remainder. Each monomial of the
+remainder is either bounded over the box, or handed to a plain square that is proved to stay a square with it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from momentgrid._arrays import Flags, Floats
+from momentgrid._errors import InputError
+from momentgrid._files import PathLike
+from momentgrid._model import Problem, Program, discretise
+from momentgrid._proof.box import proved_box
+from momentgrid._proof.certificate import UPPER, Certificate, Rejected, fingerprint
+from momentgrid._proof.definite import proved_semidefinite
+from momentgrid._proof.enclosures import EPS, TINY, Ball, down, up
+from momentgrid._proof.identity import Identity
+
+_ROUNDING_ONLY = 1000.0
+"""Squares take up a remainder only up to this many rounding errors. More would be repair, not checking."""
+_MAX_EXPONENT = 1000
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The outcome of `verify`. It is true if the certificate was accepted."""
+
+    accepted: bool
+    message: str
+    bound: float | None = None
+    """The proved bound on the objective as typed: lower for a minimum, upper for a maximum."""
+
+    def __bool__(self) -> bool:
+        return self.accepted
+
+
+def verify(problem: Problem, certificate: Certificate | PathLike) -> Verdict:
+    """Check a certificate, or its file, against a problem on the certificate's grid. No solver is used."""
+    if not isinstance(certificate, Certificate):
+        certificate = Certificate.load(certificate)
+    try:
+        if certificate.problem != fingerprint(problem):
+            raise Rejected("it was made for a different problem, or for other values of the parameters")
+        program = _discretised(problem, certificate)
+        proved = proved_bound(program, certificate)
+        if certificate.bound == math.inf and not proved > 0:
+            raise Rejected("it leads to no contradiction")
+        if certificate.bound != math.inf and not proved >= certificate.bound:
+            claimed = program.sign * certificate.bound
+            raise Rejected(f"it claims the bound {claimed!r}, but proves only {program.sign * proved!r}")
+    except Rejected as reason:
+        return Verdict(False, f"The certificate is rejected: {reason}.")
+    grid = "" if program.n is None else f" with n = {program.n}"
+    if certificate.bound == math.inf:
+        return Verdict(True, f"Verified: the problem{grid} has no feasible point.")
+    bound, side = program.sign * certificate.bound, "least" if program.sign > 0 else "most"
+    what = "objective" if problem.has_objective else "sum of the squared residuals"
+    return Verdict(True, f"Verified: the {what} is at {side} {bound!r} at every feasible point{grid}.", bound)
+
+
+def proved_bound(program: Program, certificate: Certificate) -> float:
+    """The lower bound that the certificate proves: on the objective, or on zero if it claims infeasibility."""
+    with np.errstate(all="ignore"):
+        if certificate.method == "squares" and certificate.bound != math.inf:
+            return bound_of_squares(program)
+        _check_shapes(program, certificate)
+        box = proved_box(program, certificate.use_reach)
+        if (box.lower > box.upper).any():
+            return math.inf
+        weights = [term.weights for term in certificate.terms]
+        return bound_of_identity(Identity(program, certificate, box), weights, certificate.use_box)
+
+
+def bound_of_squares(program: Program) -> float:
+    """Squares are at least zero, so only the constants count."""
+    constants = [np.zeros(0)]
+    for family in program.objective:
+        if family.squares is None:
+            if family.variables.shape[1]:
+                raise Rejected("the objective is not a sum of squares as typed")
+            constants.append(Ball(*family.expand_exact()[1:]).interval().lower.ravel())
+    return _sum_down(np.concatenate(constants))
+
+
+def bound_of_identity(identity: Identity, weights: Sequence[Floats], use_box: bool) -> float:
+    remainder = identity.remainder(weights)
+    if not np.isfinite(remainder.mid + remainder.rad).all():
+        raise Rejected("its numbers overflow")
+    room = identity.room(weights)
+    absorbed = absorbed_monomials(identity, remainder, room, use_box)
+    if (np.abs(remainder.mid) > _ROUNDING_ONLY * (remainder.rad + EPS * room))[absorbed].any():
+        raise Rejected("its terms do not add up to the objective")
+
+    amounts = np.where(absorbed, up(np.abs(remainder.mid) + remainder.rad) + TINY, 0.0)
+    shares, addends = identity.share(amounts, weights), sum(part.size for part in weights)
+    for place, blocks in enumerate(weights):
+        if blocks.ndim == 3:
+            # The shares were rounded, and must not add up to less than the amounts. The largest share of an amount
+            # cannot underflow, since no amount is under TINY, and its excess covers any that do.
+            radii = shares.get(place, np.zeros(1)) * (1 + (2 * addends + 8) * EPS)
+            if not proved_semidefinite(blocks, radii).all():
+                raise Rejected(f"a matrix of term {place} is not provably positive semidefinite")
+
+    least = identity.least_values(remainder, ~absorbed)
+    if not np.isfinite(least).all():
+        raise Rejected("its remainder has a monomial that no square takes up and no bound limits")
+    return _sum_down(least)
+
+
+def absorbed_monomials(identity: Identity, remainder: Ball, room: Floats, use_box: bool) -> Flags:
+    """The monomials of the remainder that go to the squares."""
+    absorbed = room > 0
+    if use_box:
+        absorbed[absorbed] = ~np.isfinite(identity.least_values(remainder, absorbed))
+    return absorbed
+
+
+def _sum_down(values: Floats) -> float:
+    """`fsum` rounds the exact sum once."""
+    try:
+        total = math.fsum(values.tolist())
+    except (OverflowError, ValueError):
+        raise Rejected("its numbers overflow") from None
+    return total if np.count_nonzero(values) <= 1 else float(down(total))
+
+
+def _discretised(problem: Problem, certificate: Certificate) -> Program:
+    if problem.has_size == (certificate.n is None):
+        raise Rejected("its n does not fit the problem")
+    try:
+        return discretise(problem, certificate.n)
+    except InputError as error:
+        raise Rejected(f"its n does not fit the problem: {error}") from None
+
+
+def _check_shapes(program: Program, certificate: Certificate) -> None:
+    """Whatever the arrays hold, once they pass this they describe polynomials of the kinds that `Term` allows."""
+    center, radius = certificate.center, certificate.radius
+    if certificate.method != "identity":
+        raise Rejected(f"the method {certificate.method!r} cannot prove its claim")
+    if any(vector.shape != (program.size,) for vector in (center, radius, certificate.lower, certificate.upper)):
+        raise Rejected("it has a different number of variables")
+    if not (np.isfinite(center) & np.isfinite(radius) & (radius > 0)).all():
+        raise Rejected("its change of variables is not invertible")
+    for place, term in enumerate(certificate.terms):
+        relations = program.inequalities if term.is_square else program.equalities
+        limits = [family.count for family in relations] + [program.size] * 2
+        fits = (
+            (term.families.ndim, term.variables.ndim, term.basis.ndim) == (1, 2, 2)
+            and term.rows.shape == (len(term.variables), len(term.families))
+            and term.basis.shape[1] == term.variables.shape[1]
+            and term.weights.shape == (len(term.variables), *[len(term.basis)] * (1 + term.is_square))
+            and (term.is_square or len(term.families) == 1)
+            and _within(term.families, UPPER if term.is_square else 0, len(relations))
+            and all(relations[family].is_polynomial for family in term.families if family >= 0)
+            and _within(term.rows, 0, np.array(limits)[term.families])
+            and _within(term.variables, 0, program.size)
+            and _within(term.basis, 0, _MAX_EXPONENT)
+            and np.isfinite(term.weights).all()
+            and (not term.is_square or np.array_equal(term.weights, term.weights.transpose(0, 2, 1)))
+        )
+        if not fits:
+            raise Rejected(f"term {place} is malformed")
+
+
+def _within(values: np.ndarray, start: int, stop: int | np.ndarray) -> bool:
+    return bool(((values >= start) & (values < stop)).all())

@@ -1,0 +1,159 @@
+"""The remainder of a certificate's identity: the objective less all the terms, as a polynomial in z."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from momentgrid._arrays import Flags, Floats, Ints
+from momentgrid._model import Family, Program
+from momentgrid._proof.certificate import LOWER, UPPER, Certificate, Rejected, Term
+from momentgrid._proof.enclosures import EPS, Ball, Interval, add_up, down, monomial_ranges, up
+
+
+@dataclass(frozen=True)
+class Polynomials:
+    """Row l is Σ_t coefficients[l, t]·z[variables[l]]^exponents[t]. A row may name a variable twice."""
+
+    variables: Ints
+    exponents: Ints
+    coefficients: Ball
+
+    def __getitem__(self, rows: Ints) -> "Polynomials":
+        return Polynomials(self.variables[rows], self.exponents, self.coefficients[rows])
+
+    def __mul__(self, other: "Polynomials") -> "Polynomials":
+        mine, theirs = np.indices((len(self.exponents), len(other.exponents))).reshape(2, -1)
+        return Polynomials(
+            np.c_[self.variables, other.variables],
+            np.c_[self.exponents[mine], other.exponents[theirs]],
+            self.coefficients[:, mine] * other.coefficients[:, theirs],
+        )
+
+    def monomials(self, degree: int) -> tuple[Ints, Ints]:
+        """The distinct monomials of each row (count, distinct, degree), and which of them each term has."""
+        places = np.full((len(self.exponents), degree), -1)
+        term, column = np.nonzero(self.exponents)
+        filled = np.arange(degree)[::-1] < self.exponents.sum(axis=1)[:, None]
+        places[filled] = np.repeat(column, self.exponents[term, column])
+        first, which = _distinct_rows(places)
+        padded = np.c_[self.variables, np.full(len(self.variables), -1)].astype(np.int32)
+        return np.sort(padded[:, places[first]], axis=-1), which
+
+
+class Identity:
+    """Which monomial each coefficient of a certificate belongs to. The weights may change; the rest may not.
+
+    `box` must hold every feasible x.
+    """
+
+    def __init__(self, program: Program, certificate: Certificate, box: Interval) -> None:
+        self._program, self._center, self._radius = program, certificate.center, certificate.radius
+        self._ends = {LOWER: np.minimum(certificate.lower, box.lower), UPPER: np.maximum(certificate.upper, box.upper)}
+        self._scaled_box = Interval(self._scaled(box.lower).lower, self._scaled(box.upper).upper)
+        self._expansions: dict[int, Polynomials] = {}
+        self._terms = certificate.terms
+        objective = [self.expand(family) for family in program.objective if certificate.bound != math.inf]
+        self._objective = [part.coefficients for part in objective]
+        self.monomials, bins = _number([*objective, *(self._polynomials(t, t.weights) for t in self._terms)])
+        """Sorted rows of variables, with −1 for no factor. The first is the constant."""
+        self._bins, self._term_bins = bins, bins[len(objective) :]
+
+    def remainder(self, weights: Sequence[Floats]) -> Ball:
+        """The coefficient of each monomial in the objective less the terms with these weights."""
+        terms = [-self._polynomials(*pair).coefficients for pair in zip(self._terms, weights, strict=True)]
+        return add_up([*self._objective, *terms], self._bins, len(self.monomials))
+
+    def least_values(self, remainder: Ball, chosen: Flags) -> Floats:
+        """Lower bounds over the box on the chosen monomials of the remainder, coefficients included."""
+        return (remainder[chosen].interval() * monomial_ranges(self.monomials[chosen], self._scaled_box)).lower
+
+    def room(self, weights: Sequence[Floats]) -> Floats:
+        """How large the entries of the plain squares can be at each monomial. Where it is 0 they take no share."""
+        return np.sqrt(self._capacities(weights)[1]) * (np.arange(len(self.monomials)) > 0)
+
+    def share(self, amounts: Floats, weights: Sequence[Floats]) -> dict[int, Floats]:
+        """Symmetric matrices D for the plain squares, by their place in the terms, with Σ vᵀDv = Σ amount·monomial.
+
+        Any split would do. This one favours entries whose two diagonal entries are large.
+        """
+        capacities, totals = self._capacities(weights)
+        totals[totals == 0] = 1.0
+        shares = {}
+        for place, capacity in capacities.items():
+            bins, (i, j) = self._term_bins[place], np.triu_indices(weights[place].shape[1])
+            shares[place] = np.empty(weights[place].shape)
+            shares[place][:, i, j] = shares[place][:, j, i] = capacity / totals[bins] * amounts[bins]
+        return shares
+
+    def expand(self, family: Family) -> Polynomials:
+        if id(family) not in self._expansions:
+            exponents, mid, rad = family.expand_exact(self._center, self._radius)
+            self._expansions[id(family)] = Polynomials(family.variables, exponents.astype(np.int64), Ball(mid, rad))
+        return self._expansions[id(family)]
+
+    def _capacities(self, weights: Sequence[Floats]) -> tuple[dict[int, Floats], Floats]:
+        capacities, totals = {}, np.zeros(len(self.monomials))
+        for place, term in enumerate(self._terms):
+            if term.is_plain_square:
+                diagonal, (i, j) = np.abs(np.einsum("lii->li", weights[place])), np.triu_indices(len(term.basis))
+                capacities[place] = (diagonal[:, i] * diagonal[:, j]).clip(max=2.0**500)
+                np.add.at(totals, self._term_bins[place].ravel(), (capacities[place] * (2.0 - (i == j))).ravel())
+        return capacities, totals
+
+    def _polynomials(self, term: Term, weights: Floats) -> Polynomials:
+        if term.is_square:
+            i, j = np.triu_indices(len(term.basis))
+            exponents, values = term.basis[i] + term.basis[j], weights[:, i, j] * (2 - (i == j))
+        else:
+            exponents, values = term.basis, weights
+        product = Polynomials(term.variables, exponents.astype(np.int64), Ball.exact(values))
+        relations = self._program.inequalities if term.is_square else self._program.equalities
+        for family, rows in zip(term.families.tolist(), term.rows.T, strict=True):
+            product *= self.expand(relations[family])[rows] if family >= 0 else self._distances(family, rows)
+        return product
+
+    def _distances(self, side: int, variables: Ints) -> Polynomials:
+        """x − lower or upper − x."""
+        offset = self._center[variables] - self._ends[side][variables]
+        if not np.isfinite(offset).all():
+            raise Rejected("it uses a bound on a variable that the problem does not imply")
+        distance = Ball(np.c_[offset, self._radius[variables]], np.c_[up(EPS * np.abs(offset)), 0 * offset])
+        return Polynomials(variables[:, None], np.array([[0], [1]]), distance if side == LOWER else -distance)
+
+    def _scaled(self, x: Floats) -> Interval:
+        difference = x - self._center
+        lower, upper = down(down(difference) / self._radius), up(up(difference) / self._radius)
+        return Interval(np.where(difference == 0, 0.0, lower), np.where(difference == 0, 0.0, upper))
+
+
+def _number(polynomials: list[Polynomials]) -> tuple[Ints, list[Ints]]:
+    """All distinct monomials, the constant first, and for each set of polynomials their places (count, terms)."""
+    degree = max([1, *(int(part.exponents.sum(axis=1).max(initial=0)) for part in polynomials)])
+    listed = [part.monomials(degree) for part in polynomials]
+    rows = np.concatenate([np.full((1, degree), -1, np.int32), *(found.reshape(-1, degree) for found, _ in listed)])
+    first, places = _distinct_rows(rows)
+    bins, start = [], 1
+    for found, which in listed:
+        count, distinct = found.shape[:2]
+        bins.append(places[start : start + count * distinct].reshape(count, distinct)[:, which])
+        start += count * distinct
+    return rows[first], bins
+
+
+def _distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """One place of each distinct monomial, and which of these each row equals. The constant comes first."""
+    keys, span = np.zeros(len(rows), np.int64), 1
+    for place, column in enumerate(rows.T[::-1]):
+        # Differences from the last column keep the keys of a chain small enough to need no sorting.
+        digits = column + 1 if place == 0 else np.where(column < 0, 0, rows[:, -1] - column + 1)
+        radix = int(digits.max(initial=0)) + 1
+        if span * radix >= 2**62:
+            keys, span = np.unique(keys, return_inverse=True)[1], len(rows)
+        keys, span = keys * radix + digits, span * radix
+    if span > 8 * len(rows):
+        return np.unique(keys, return_index=True, return_inverse=True)[1:]
+    holder = np.full(span, -1)
+    holder[keys] = np.arange(len(rows))
+    return holder[holder >= 0], (np.cumsum(holder >= 0) - 1)[keys]
