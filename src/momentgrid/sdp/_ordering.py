@@ -1,0 +1,151 @@
+"""The order in which the Newton system is eliminated, and the fronts that follow from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from momentgrid._arrays import Floats, Ints
+from momentgrid.sdp._kernels import symbolic
+from momentgrid.sdp._kernels.records import Layout
+
+_ACCEPTABLE_FILL = 4.0
+"""The given numbering is kept if it costs at most this many times what the elements would cost each alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fronts:
+    """A forest of fronts in postorder. Front f holds ``nodes[starts[f]:][:widths[f]]``, pivots first."""
+
+    nodes: Ints
+    starts: Ints
+    widths: Ints
+    pivots: Ints
+    parents: Ints
+    """The number of fronts stands for none."""
+    sizes: Ints
+    """The number of fronts in each subtree."""
+    owners: Ints
+    """The front that takes in each element; the number of fronts if it has no node."""
+    order: Ints
+    """The moments in their order of elimination."""
+
+    @property
+    def flops(self) -> Floats:
+        widths = self.widths.astype(float)
+        return (widths**3 - (widths - self.pivots) ** 3) / 3
+
+    def runs(self, fronts: Ints, lengths: Ints) -> Ints:
+        """The first ``lengths`` nodes of some fronts, end to end."""
+        offsets = self.starts[fronts] - (np.cumsum(lengths) - lengths)
+        return self.nodes.take(np.repeat(offsets, lengths) + np.arange(lengths.sum()), mode="clip")
+
+
+def find_fronts(layout: Layout, nodes: int) -> Fronts:
+    """Follow the numbering of the moments, unless it fills in so much that a search finds a better order."""
+    given = _eliminate(layout, nodes, np.arange(layout.moments), limited=True)
+    alone = np.sum(np.diff(layout.element_starts).astype(float) ** 3) / 3
+    if given is not None and given.flops.sum() <= _ACCEPTABLE_FILL * alone + 1e6:
+        return given
+    searched = _eliminate(layout, nodes, _breadth_first_order(layout, nodes))
+    assert searched is not None
+    return searched if given is None or searched.flops.sum() < given.flops.sum() else given
+
+
+def balanced(layout: Layout, nodes: int, fronts: Fronts, costs: Floats) -> Fronts:
+    """The same tree hung from its middle, so that a chain is eliminated from both ends at once."""
+    index, total = np.arange(len(costs)), np.concatenate([[0.0], np.cumsum(costs)])
+    middle = int(np.argmax(total[index + 1] - total[index + 1 - fronts.sizes] >= total[-1] / 2))
+    path = np.flatnonzero((index >= middle) & (index - fronts.sizes < middle))[::-1]
+    if len(path) < 3:
+        return fronts
+    # A node on the path now goes with the last front that holds it on the way from the old root.
+    stage = np.zeros(nodes, np.int32)
+    stages = np.repeat(np.arange(1, len(path) + 1, dtype=np.int32), fronts.widths[path])
+    np.maximum.at(stage, fronts.runs(path, fronts.widths[path]), stages)
+    order = fronts.order[np.argsort(stage[fronts.order], kind="stable")]
+    return _eliminate(layout, nodes, order, limited=True) or fronts
+
+
+def _incidence(layout: Layout, nodes: int, columns: Ints) -> sparse.csr_array:
+    """Elements by nodes, where the constant is left out."""
+    shape = len(layout.element_starts) - 1, nodes + 1
+    starts = layout.element_starts.astype(np.int32 if len(columns) < 2**31 else np.int64)
+    incidence = sparse.csr_array((columns < nodes, columns, starts), shape)
+    incidence.eliminate_zeros()
+    return incidence
+
+
+def _breadth_first_order(layout: Layout, nodes: int) -> Ints:
+    """Number the elements by reverse Cuthill-McKee, and eliminate each moment with the last that holds it."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    incidence = _incidence(layout, nodes, layout.nodes.copy())
+    elements = incidence.shape[0]
+    visits = reverse_cuthill_mckee(sparse.block_array([[None, incidence], [incidence.T, None]], format="csr"), True)
+    turn = np.argsort(visits)[:elements]
+    last = np.zeros(nodes, turn.dtype)
+    np.maximum.at(last, incidence.indices, np.repeat(turn, np.diff(incidence.indptr)))
+    return np.argsort(last[: layout.moments], kind="stable")
+
+
+def _with_multipliers(layout: Layout, nodes: int, order: Ints) -> Ints:
+    """Each multiplier follows the last moment of its row, so that its pivot vanishes only if the row is redundant."""
+    equalities = nodes - layout.moments
+    if not equalities:
+        return order
+    keys = np.full(nodes, -1)
+    keys[order] = 2 * np.arange(layout.moments)
+    starts = layout.element_starts[-equalities - 1 : -1]
+    keys[layout.moments :] = np.maximum.reduceat(keys[layout.nodes[starts[0] :]], starts - starts[0]) + 1
+    return np.argsort(keys, kind="stable")
+
+
+def _eliminate(layout: Layout, nodes: int, order: Ints, limited: bool = False) -> Fronts | None:
+    """If limited, gives up when the fronts hold far more nodes than the elements do."""
+    sequence = _with_multipliers(layout, nodes, order).astype(np.int32)
+    ranks = np.full(nodes + 1, nodes, np.int32)
+    ranks[sequence] = np.arange(nodes, dtype=np.int32)
+    incidence = _incidence(layout, nodes, ranks[layout.nodes])
+    incidence.sort_indices()
+    elements, used = incidence.shape[0], incidence.nnz
+    room = 8 * (used + nodes) + 100_000
+    while True:
+        # Most of this memory is never touched.
+        starts, widths, pivots, owners, links = (np.zeros(elements + nodes, np.int64) for _ in range(5))
+        items = symbolic.Items(np.empty(room, np.int32), starts, widths, pivots, owners, links, np.full(nodes, -1))
+        items.pool[:used], starts[:elements], widths[:elements] = (
+            incidence.indices,
+            incidence.indptr[:-1],
+            np.diff(incidence.indptr),
+        )
+        owners[:elements] = -1
+        count = symbolic.find_fronts(items, elements, used, np.empty(nodes, np.int32), np.empty(nodes, np.int32))
+        if count >= 0:
+            return _in_postorder(items, elements, count, sequence, order)
+        if limited:
+            return None
+        room *= 4
+
+
+def _in_postorder(items: symbolic.Items, elements: int, count: int, sequence: Ints, order: Ints) -> Fronts:
+    found, total = np.arange(elements, count), count - elements
+    found = found[np.argsort(items.pool[items.starts[found] + items.pivots[found] - 1])]  # children before parents
+    number = np.full(count + 1, total)
+    number[found] = np.arange(total)
+    sizes, ranks = np.ones(total + 1, np.int64), np.zeros(total + 1, np.int64)
+    symbolic.postorder(np.append(number[items.owners[found]], total), sizes, ranks)
+    number[found] = ranks[:-1]
+    moved = np.argsort(ranks[:-1])
+    found, begin = found[moved], int(items.starts[found].min(initial=len(items.pool)))
+    end = int((items.starts[found] + items.widths[found]).max(initial=begin))
+    return Fronts(
+        nodes=sequence[items.pool[begin:end]],
+        starts=items.starts[found] - begin,
+        widths=items.widths[found],
+        pivots=items.pivots[found],
+        parents=number[items.owners[found]],
+        sizes=sizes[moved],
+        owners=number[items.owners[:elements]],
+        order=order,
+    )
