@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -56,7 +57,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The JSON object, made of built-in types only. None stands for a number that is not finite."""
         saved = {item.name: getattr(self, item.name) for item in fields(self) if item.metadata.get("saved", True)}
-        return _plain({"format": FORMAT, **saved})
+        return plain({"format": FORMAT, **saved})
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)
@@ -68,6 +69,8 @@ class Result:
     @classmethod
     def load(cls, path: PathLike) -> "Result":
         """Read a result that was saved as .json or .npz."""
+        if Path(path).suffix.lower() == ".csv":
+            raise InputError(f"{path} holds only the solutions; a result loads back from .json or .npz")
         data = storage.read(path)
         if not isinstance(data, dict) or "format" not in data:
             raise InputError(f"{path} is not a saved result")
@@ -89,20 +92,21 @@ class Result:
         return report.as_html(self)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """The same data in the types of strict JSON."""
     match value:
         case Bound():
-            return {"value": _plain(value.value), "verified": value.verified}
+            return {"value": plain(value.value), "verified": value.verified}
         case Accuracy():
-            return _plain(value._asdict())
+            return plain(value._asdict())
         case Level() | Solution():
-            return {item.name: _plain(getattr(value, item.name)) for item in fields(value) if item.name != "grid"}
+            return {item.name: plain(getattr(value, item.name)) for item in fields(value) if item.name != "grid"}
         case Mapping():
-            return {str(key): _plain(item) for key, item in value.items()}
+            return {str(key): plain(item) for key, item in value.items()}
         case np.ndarray() | np.generic():
-            return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
+            return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
         case list() | tuple():
-            return [_plain(item) for item in value]
+            return [plain(item) for item in value]
         case float():
             return value if math.isfinite(value) else None
         case str():

@@ -5,9 +5,9 @@ import math
 import signal
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from time import perf_counter
 from typing import Any
 
 from numba.core import event
@@ -22,13 +22,13 @@ class Clock:
 
     def __init__(self, limit: float | None = None) -> None:
         self.limit = math.inf if limit is None else limit
-        self._began = time.perf_counter()
+        self._began = perf_counter()
         self._paused_at: float | None = None
         self._pauses = 0
         self._interrupted_at = math.inf
 
     def elapsed(self) -> float:
-        return (self._paused_at or time.perf_counter()) - self._began
+        return (self._paused_at or perf_counter()) - self._began
 
     def remaining(self) -> float:
         return 0.0 if self.stopped() else self.limit - self.elapsed()
@@ -44,12 +44,12 @@ class Clock:
 
     def pause(self) -> None:
         self._pauses += 1
-        self._paused_at = self._paused_at or time.perf_counter()
+        self._paused_at = self._paused_at or perf_counter()
 
     def resume(self) -> None:
         self._pauses -= 1
         if self._pauses == 0 and self._paused_at is not None:
-            self._began += time.perf_counter() - self._paused_at
+            self._began += perf_counter() - self._paused_at
             self._paused_at = None
 
     @contextmanager

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from momentgrid._errors import InputError
 from momentgrid._files import PathLike
@@ -21,6 +20,7 @@ from momentgrid._solve.run import Run
 from momentgrid._solve.sdp_file import MatrixProgram, solve_sdp_problem
 from momentgrid.sdp import SDP
 from momentgrid.sdp._backends import require
+from momentgrid.sdp._team import blas_threads
 
 Driver = Callable[[Run, Any], Outcome]
 
@@ -78,7 +78,7 @@ def solve(
     parsed = as_problem(problem, set)
     check_request(parsed, chosen)
     driver = _driver(parsed, chosen)
-    with threadpool_limits(chosen.threads) if chosen.threads else nullcontext(), np.errstate(all="ignore"):
+    with blas_threads(chosen.threads) if chosen.threads else nullcontext(), np.errstate(all="ignore"):
         run = Run(chosen, progress)
         program = MatrixProgram(parsed) if isinstance(parsed, SDP) else discretise(parsed, chosen.n)
         if not isinstance(program, MatrixProgram):

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from momentgrid._arrays import Floats
+from momentgrid._errors import InputError
+from momentgrid._relax.size import gibibytes, memory_limit
 from momentgrid._result import Status
 from momentgrid._solve.outcome import Outcome, Point, decide
 from momentgrid._solve.run import Run
-from momentgrid.sdp import SDP, Iterate, SDPStatus
+from momentgrid.sdp import SDP, Iterate, SDPStatus, estimate_cost
 
 _FEASIBILITY = 1e-8
 
@@ -44,6 +46,7 @@ class MatrixProgram:
 def solve_sdp_problem(run: Run, program: MatrixProgram) -> Outcome:
     """Solve, and go on to tighter tolerances while the point and the dual value do not yet meet."""
     sdp, tolerance = program.sdp, run.options.tol
+    _check_memory(sdp)
     points, bound = [], -math.inf
     for label in ("", "tighter"):
         result = run.solve_sdp(sdp, tolerance=tolerance, label=label, trace_term=False)
@@ -63,6 +66,18 @@ def solve_sdp_problem(run: Run, program: MatrixProgram) -> Outcome:
         tolerance /= 100
     advice = "The solver stopped short of the accuracy that `optimal` needs. Rescale the data, or try another --solver."
     return replace(outcome, points=outcome.points[:1], message=f"{outcome.message} {advice}".strip())
+
+
+def _check_memory(sdp: SDP) -> None:
+    """A floor from the sizes alone comes first, because the solver's own estimate lays out every block."""
+    limit = memory_limit()
+    widest = max((group.moments.shape[1] for group in sdp.groups), default=0)
+    needed = 8.0 * (3 * sum(group.count * group.size**2 for group in sdp.groups) + widest**2 / 2)
+    if needed > limit or (needed := estimate_cost(sdp)[0]) > limit:
+        raise InputError(
+            f"this SDP would need at least {gibibytes(needed)} of memory, past the limit of {gibibytes(limit)} "
+            "on this machine; it needs smaller blocks or fewer variables"
+        )
 
 
 def _lowered(sdp: SDP, iterate: Iterate, dual_value: float) -> float:

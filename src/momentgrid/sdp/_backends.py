@@ -11,8 +11,9 @@ from scipy import sparse
 
 from momentgrid._arrays import Floats
 from momentgrid._errors import InputError
-from momentgrid.sdp import SDP, Iterate, SDPResult, SDPStatus, Settings, measure
-from momentgrid.sdp._problem import Blocks
+from momentgrid.sdp._measures import measure
+from momentgrid.sdp._problem import SDP, Blocks, Iterate
+from momentgrid.sdp._results import SDPResult, SDPStatus, Settings
 from momentgrid.sdp._triangles import coefficients, symmetric, triangle
 
 _MARGIN = 0.1
@@ -71,12 +72,12 @@ def require(solver: str) -> ModuleType:
 def solve_elsewhere(
     solver: str,
     sdp: SDP,
-    settings: Settings = Settings(),  # noqa: B008
+    settings: Settings | None = None,
     seconds: float = math.inf,
     stop: Callable[[], bool] = lambda: False,
 ) -> SDPResult:
     """Solve from a cold start. SOLVED means that the three measures are within the tolerance, as for our solver."""
-    form = _ConicForm(sdp, by_columns=solver == "clarabel")
+    settings, form = settings or Settings(), _ConicForm(sdp, by_columns=solver == "clarabel")
     if not form.A.shape[0] or not form.A.shape[1]:
         answer = _trivial(form)
     elif solver == "clarabel":
@@ -90,16 +91,15 @@ def solve_elsewhere(
         status = SDPStatus.SOLVED if end.largest <= settings.tolerance else failure
     origin = np.zeros(len(form.rhs))
     start = measure(sdp, form.iterate(answer._replace(y=np.zeros(len(sdp.b)), slack=origin, dual=origin)))
-    return SDPResult(status, iterate, start, end, (start, end), answer.iterations, math.nan, 0)
+    return SDPResult(status=status, iterate=iterate, start=start, end=end, iterations=answer.iterations)
 
 
 def _trivial(form: _ConicForm) -> _Answer:
     """With no variable or no constraint, which the back ends do not accept."""
     status = SDPStatus.UNBOUNDED if form.sdp.b.any() else SDPStatus.SOLVED
-    answer = _Answer(status, -form.sdp.b, form.rhs, np.zeros_like(form.rhs), 0)
-    if any(np.linalg.eigvalsh(stack).min(initial=0.0) < 0 for stack in form.iterate(answer).S):
-        return answer._replace(slack=np.zeros_like(form.rhs))
-    return answer
+    constants = form.sdp.evaluate(np.zeros_like(form.sdp.b))
+    feasible = not form.sdp.e.any() and all(np.linalg.eigvalsh(stack).min(initial=0.0) >= 0 for stack in constants)
+    return _Answer(status, -form.sdp.b, form.rhs * feasible, np.zeros_like(form.rhs), 0)
 
 
 def _clarabel(form: _ConicForm, settings: Settings, seconds: float, stop: Callable[[], bool]) -> _Answer:
