@@ -89,7 +89,7 @@ def verify(
     certificate: Annotated[str, Argument(metavar="CERTIFICATE", help="A file that solve --certificate wrote.")],
     **options: Any,
 ) -> None:
-    """Check a saved certificate against the problem, without the solver."""
+    """Check a saved certificate, without the solver."""
     given = keywords(options)
     verdict = mg.verify(problem, certificate, set=given.get("set"))
     if given.get("json"):
@@ -98,6 +98,30 @@ def verify(
     else:
         print(printable(f"{'accepted' if verdict.accepted else 'rejected'}: {verdict.message}"))
     raise Exit(0 if verdict.accepted else 1)
+
+
+@app.command()
+@with_options(RELAXATION, SOLVING, JSON)
+def sweep(
+    problem: ProblemName,
+    over: Annotated[str, Option("--over", metavar="NAME=START:STOP:STEP", help="n or a parameter. STOP is included.")],
+    out: Annotated[str | None, Option("--out", metavar="FILE.csv", help="Save the rows, and resume from them.")] = None,
+    plot: Annotated[str | None, Option("--plot", metavar="FILE", help="Draw the bifurcation diagram.")] = None,
+    scheduler: Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")] = None,
+    workers: Annotated[
+        int | None, Option("--workers", metavar="K", help="Local processes. Default: all cores.")
+    ] = None,
+    **options: Any,
+) -> None:
+    """Solve a problem for a range of n or of a parameter."""
+    given = keywords(options)
+    as_json = given.pop("json", False)
+    with _live_progress(otherwise=_say) as progress:
+        table = mg.sweep(
+            problem, over, out=out, plot=plot, scheduler=scheduler, workers=workers, progress=progress, **given
+        )
+    print(table.to_json() if as_json else table)
+    raise Exit(0 if table.conclusive else 1)
 
 
 @app.command()
@@ -127,10 +151,10 @@ def _solve_and_print(problem: "mg.Problem | str", options: dict[str, Any]) -> No
 
 
 @contextmanager
-def _live_progress() -> Iterator[Callable[[str], None] | None]:
+def _live_progress(otherwise: Callable[[str], None] | None = None) -> Iterator[Callable[[str], None] | None]:
     """One line on standard error that is rewritten as the work goes on, if a person is watching."""
     if not sys.stderr.isatty():
-        yield None
+        yield otherwise
         return
     from rich.console import Console
     from rich.text import Text
