@@ -17,7 +17,7 @@ from momentgrid._model import Problem, Program, discretise
 from momentgrid._proof.box import proved_box
 from momentgrid._proof.certificate import UPPER, Certificate, Rejected, fingerprint
 from momentgrid._proof.definite import proved_semidefinite
-from momentgrid._proof.enclosures import EPS, TINY, Ball, down, up
+from momentgrid._proof.enclosures import EPS, TINY, Enclosure, down, up
 from momentgrid._proof.identity import Identity
 
 _ROUNDING_ONLY = 1000.0
@@ -82,7 +82,7 @@ def bound_of_squares(program: Program) -> float:
         if family.squares is None:
             if family.variables.shape[1]:
                 raise Rejected("the objective is not a sum of squares as typed")
-            constants.append(Ball(*family.expand_exact()[1:]).interval().lower.ravel())
+            constants.append(family.expand_exact()[1].lower.ravel())
     return _sum_down(np.concatenate(constants))
 
 
@@ -111,7 +111,7 @@ def bound_of_identity(identity: Identity, weights: Sequence[Floats], use_box: bo
     return _sum_down(least)
 
 
-def absorbed_monomials(identity: Identity, remainder: Ball, room: Floats, use_box: bool) -> Flags:
+def absorbed_monomials(identity: Identity, remainder: Enclosure, room: Floats, use_box: bool) -> Flags:
     """The monomials of the remainder that go to the squares."""
     absorbed = room > 0
     if use_box:

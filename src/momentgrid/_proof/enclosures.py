@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from momentgrid._arrays import Floats, Ints
+from momentgrid._model import Family
 
 EPS = 2.0**-52
 """Twice the largest relative error of one operation. The spare half covers the errors of higher order."""
@@ -17,30 +18,30 @@ TINY = 2.0**-900
 
 
 @dataclass(frozen=True)
-class Ball:
+class Enclosure:
     """Numbers within `rad` of `mid`."""
 
     mid: Floats
     rad: Floats
 
     @classmethod
-    def exact(cls, values: Floats) -> "Ball":
+    def exact(cls, values: Floats) -> "Enclosure":
         return cls(values, np.zeros(values.shape))
 
-    def __getitem__(self, index: Any) -> "Ball":
-        return Ball(self.mid[index], self.rad[index])
+    def __getitem__(self, index: Any) -> "Enclosure":
+        return Enclosure(self.mid[index], self.rad[index])
 
-    def __neg__(self) -> "Ball":
-        return Ball(-self.mid, self.rad)
+    def __neg__(self) -> "Enclosure":
+        return Enclosure(-self.mid, self.rad)
 
-    def __mul__(self, other: "Ball") -> "Ball":
+    def __mul__(self, other: "Enclosure") -> "Enclosure":
         mine, theirs = np.abs(self.mid), np.abs(other.mid)
         rad = mine * (other.rad + EPS * theirs) + self.rad * (theirs + other.rad)
         nonzero = (mine + self.rad != 0) & (theirs + other.rad != 0)
-        return Ball(self.mid * other.mid, rad * (1 + 4 * EPS) + TINY * (1 + mine) * nonzero)
+        return Enclosure(self.mid * other.mid, rad * (1 + 4 * EPS) + TINY * (1 + mine) * nonzero)
 
-    def reshape(self, *shape: int) -> "Ball":
-        return Ball(self.mid.reshape(shape), self.rad.reshape(shape))
+    def reshape(self, *shape: int) -> "Enclosure":
+        return Enclosure(self.mid.reshape(shape), self.rad.reshape(shape))
 
     def interval(self) -> "Interval":
         exact = self.rad == 0
@@ -48,16 +49,23 @@ class Ball:
         return Interval(np.where(exact, self.mid, lower), np.where(exact, self.mid, upper))
 
 
-def add_up(balls: list[Ball], bins: list[Ints], size: int) -> Ball:
+def enclose(family: Family, center: Floats | None = None, radius: Floats | None = None) -> tuple[Ints, Enclosure]:
+    """The exponents of a family in z, where x = center + radius·z, and its coefficients as typed."""
+    exponents, exact = family.expand_exact(center, radius)
+    rad = (np.abs(exact.low) + exact.radius) * (1 + 2 * EPS)
+    return exponents.astype(np.int64), Enclosure(exact.high, rad)
+
+
+def add_up(parts: list[Enclosure], bins: list[Ints], size: int) -> Enclosure:
     """The sum of the numbers in each of `size` bins."""
     where = np.concatenate([np.zeros(0, np.int64), *(part.ravel() for part in bins)])
-    mid = np.concatenate([np.zeros(0), *(ball.mid.ravel() for ball in balls)])
-    rad = np.concatenate([np.zeros(0), *(ball.rad.ravel() for ball in balls)])
+    mid = np.concatenate([np.zeros(0), *(part.mid.ravel() for part in parts)])
+    rad = np.concatenate([np.zeros(0), *(part.rad.ravel() for part in parts)])
     # In any order, a sum of k numbers is within (k − 1)·EPS·Σ|number| of the truth.
     slack = EPS * np.maximum(np.bincount(where, minlength=size) - 1, 0)
     magnitude = np.bincount(where, np.abs(mid), size)
     error = np.bincount(where, rad, size) + slack * magnitude + TINY * (slack * np.sign(magnitude) > 0)
-    return Ball(np.bincount(where, mid, size).astype(float), error * (1 + 4 * slack))
+    return Enclosure(np.bincount(where, mid, size).astype(float), error * (1 + 4 * slack))
 
 
 @dataclass(frozen=True)

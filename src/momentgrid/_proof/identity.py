@@ -9,7 +9,7 @@ import numpy as np
 from momentgrid._arrays import Flags, Floats, Ints
 from momentgrid._model import Family, Program
 from momentgrid._proof.certificate import LOWER, UPPER, Certificate, Rejected, Term
-from momentgrid._proof.enclosures import EPS, Ball, Interval, add_up, down, monomial_ranges, up
+from momentgrid._proof.enclosures import EPS, Enclosure, Interval, add_up, down, enclose, monomial_ranges, up
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Polynomials:
 
     variables: Ints
     exponents: Ints
-    coefficients: Ball
+    coefficients: Enclosure
 
     def __getitem__(self, rows: Ints) -> "Polynomials":
         return Polynomials(self.variables[rows], self.exponents, self.coefficients[rows])
@@ -60,12 +60,12 @@ class Identity:
         """Sorted rows of variables, with −1 for no factor. The first is the constant."""
         self._bins, self._term_bins = bins, bins[len(objective) :]
 
-    def remainder(self, weights: Sequence[Floats]) -> Ball:
+    def remainder(self, weights: Sequence[Floats]) -> Enclosure:
         """The coefficient of each monomial in the objective less the terms with these weights."""
         terms = [-self._polynomials(*pair).coefficients for pair in zip(self._terms, weights, strict=True)]
         return add_up([*self._objective, *terms], self._bins, len(self.monomials))
 
-    def least_values(self, remainder: Ball, chosen: Flags) -> Floats:
+    def least_values(self, remainder: Enclosure, chosen: Flags) -> Floats:
         """Lower bounds over the box on the chosen monomials of the remainder, coefficients included."""
         return (remainder[chosen].interval() * monomial_ranges(self.monomials[chosen], self._scaled_box)).lower
 
@@ -89,8 +89,7 @@ class Identity:
 
     def expand(self, family: Family) -> Polynomials:
         if id(family) not in self._expansions:
-            exponents, mid, rad = family.expand_exact(self._center, self._radius)
-            self._expansions[id(family)] = Polynomials(family.variables, exponents.astype(np.int64), Ball(mid, rad))
+            self._expansions[id(family)] = Polynomials(family.variables, *enclose(family, self._center, self._radius))
         return self._expansions[id(family)]
 
     def _capacities(self, weights: Sequence[Floats]) -> tuple[dict[int, Floats], Floats]:
@@ -108,7 +107,7 @@ class Identity:
             exponents, values = term.basis[i] + term.basis[j], weights[:, i, j] * (2 - (i == j))
         else:
             exponents, values = term.basis, weights
-        product = Polynomials(term.variables, exponents.astype(np.int64), Ball.exact(values))
+        product = Polynomials(term.variables, exponents.astype(np.int64), Enclosure.exact(values))
         relations = self._program.inequalities if term.is_square else self._program.equalities
         for family, rows in zip(term.families.tolist(), term.rows.T, strict=True):
             product *= self.expand(relations[family])[rows] if family >= 0 else self._distances(family, rows)
@@ -119,7 +118,7 @@ class Identity:
         offset = self._center[variables] - self._ends[side][variables]
         if not np.isfinite(offset).all():
             raise Rejected("it uses a bound on a variable that the problem does not imply")
-        distance = Ball(np.c_[offset, self._radius[variables]], np.c_[up(EPS * np.abs(offset)), 0 * offset])
+        distance = Enclosure(np.c_[offset, self._radius[variables]], np.c_[up(EPS * np.abs(offset)), 0 * offset])
         return Polynomials(variables[:, None], np.array([[0], [1]]), distance if side == LOWER else -distance)
 
     def _scaled(self, x: Floats) -> Interval:

@@ -10,7 +10,7 @@ import numpy as np
 from momentgrid._arrays import Floats, Ints
 from momentgrid._kernel import kernel, subkernel
 from momentgrid._model import Program
-from momentgrid._proof.enclosures import EPS, TINY, Ball, Interval
+from momentgrid._proof.enclosures import EPS, TINY, Interval
 
 _NEWTON_STEPS = 8
 _HUGE = 1e308
@@ -28,15 +28,15 @@ def reachable(program: Program, box: Interval) -> Interval:
         return box
     expansions = [family.expand_exact() for family in links]
     starts = np.cumsum([0, *(family.count for family in links)])
-    terms, width = np.max([exponents.shape for exponents, _, _ in expansions], axis=0)
+    terms, width = np.max([exponents.shape for exponents, _ in expansions], axis=0)
     kinds = np.repeat(np.arange(len(links)), np.diff(starts))
     powers = np.zeros((len(links), terms, width), np.int64)
     variables, coefficients = np.zeros((starts[-1], width), np.int64), np.zeros((starts[-1], terms, 2))
-    for kind, (family, (exponents, mid, rad)) in enumerate(zip(links, expansions, strict=True)):
-        rows, (length, used), enclosure = kinds == kind, exponents.shape, Ball(mid, rad).interval()
+    for kind, (family, (exponents, exact)) in enumerate(zip(links, expansions, strict=True)):
+        rows, (length, used) = kinds == kind, exponents.shape
         powers[kind, :length, :used] = exponents
         variables[rows] = family.variables[:, np.minimum(np.arange(width), used - 1)]
-        coefficients[rows, :length] = np.stack([enclosure.lower, enclosure.upper], axis=-1)
+        coefficients[rows, :length] = np.stack([exact.lower, exact.upper], axis=-1)
 
     bounds = np.c_[box.lower, box.upper]
     for direction in (1, -1):

@@ -11,7 +11,7 @@ from momentgrid._model import Family, Program
 from momentgrid._proof import Certificate, Term, fingerprint
 from momentgrid._proof.enclosures import Interval
 from momentgrid._relax import Origin, Relaxation
-from momentgrid._relax.monomials import find_rows, group_equal_rows, up_to_degree
+from momentgrid._relax.monomials import group_equal_rows, up_to_degree
 from momentgrid.sdp import Iterate
 
 
@@ -63,7 +63,7 @@ def _completed(
     full = up_to_degree(term.variables.shape[1], order).astype(np.int64)
     if len(full) == len(term.basis):
         return [term]
-    kept = find_rows(term.basis, full)
+    kept = _places(term.basis, full)
     blocks = np.zeros((len(term.weights), len(full), len(full)))
     blocks[:, kept[:, None], kept] = term.weights
     sizes = np.einsum("lii->li", term.weights)[:, 1:].max(axis=1, initial=0.0)
@@ -80,7 +80,7 @@ def _completed(
             weights = sizes[holders] / np.maximum((h**2).max(axis=1), 1e-300)
             monomials = full[full.sum(axis=1) <= order - family.degree]
             for monomial in monomials:
-                where = find_rows(widened + monomial, full)
+                where = _places(widened + monomial, full)
                 squares = weights[:, None, None] * (h[:, :, None] * h[:, None, :])
                 np.add.at(blocks, (holders[:, None, None], where[:, None], where), squares)
             basis = (2 * monomials[:, None] + widened).reshape(-1, full.shape[1])
@@ -103,3 +103,8 @@ def _held(family: Family, cliques: Ints, size: int) -> Iterator[tuple[Ints, Ints
 def _incidence(variables: Ints, size: int) -> sparse.csr_array:
     starts = np.arange(len(variables) + 1) * variables.shape[1]
     return sparse.csr_array((np.ones(variables.size, np.int32), variables.ravel(), starts), (len(variables), size))
+
+
+def _places(exponents: Ints, table: Ints) -> Ints:
+    place = {tuple(row): number for number, row in enumerate(table.tolist())}
+    return np.array([place[tuple(row)] for row in exponents.tolist()])

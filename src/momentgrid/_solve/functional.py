@@ -1,0 +1,158 @@
+"""The driver for variational and optimal control problems, and for chains by the nested method."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from momentgrid._model import Program, discretise
+from momentgrid._options import OWN_SOLVER
+from momentgrid._proof import Certificate
+from momentgrid._recover.certify import certify_bound, certify_empty, certify_infeasible, certify_squares
+from momentgrid._relax import estimate
+from momentgrid._relax.layout import advice as smaller
+from momentgrid._relax.size import check_memory
+from momentgrid._result import Status
+from momentgrid._solve.functional_choice import advice, choose, plainest
+from momentgrid._solve.functional_level import Attempt, Level
+from momentgrid._solve.functional_points import describe
+from momentgrid._solve.levels import Rung, solve_levels
+from momentgrid._solve.nested import FALLBACK, RECENTRED, climb
+from momentgrid._solve.outcome import Outcome, Point, decide, meets
+from momentgrid._solve.run import Run
+from momentgrid.sdp import SDPStatus
+
+
+def solve_functional(run: Run, program: Program) -> Outcome:
+    options, method = run.options, _method(run)
+    formulation = plainest(program, options.order)
+    size = estimate(program, formulation.order, options.paper, recipe=formulation.recipe)
+    check_memory(size.bytes, formulation.order, smaller(program, formulation.order))
+    if certificate := certify_empty(program):
+        return _infeasible(certificate, None, method)
+
+    levels: list[Level] = []
+    attempt = None
+    if method == "nested":
+        for level, attempt in climb(run, program):
+            levels = [*[earlier for earlier in levels if earlier is not level][-1:], level]
+            if level.program is program and attempt is None:
+                run.keep(decide(program, [Point(point.x) for point in level.points], None, method=method))
+    elif method == "multigrid":
+        levels, attempt = _by_multigrid(run, program)
+    else:
+        levels = [Level(run, program)]
+        levels[0].descend_from(run.starts(program))
+        attempt = choose(levels[0], program, formulation, options.method == "auto" and options.order is None)
+
+    level = levels[-1]
+    outcome = _conclude(level, attempt if attempt and attempt.relaxation.program is program else None, method)
+    run.keep(outcome)
+    if any(entry.label == FALLBACK for entry in run.levels):
+        run.note(
+            "On some grids the proof could not be carried up from the one below, so their relaxations were solved in full."
+        )
+    return replace(outcome, points=describe(level, levels[-2] if levels[1:] else None, outcome.points))
+
+
+def _method(run: Run) -> str:
+    """The nested method needs our own solver, and a relaxation that it is free to centre."""
+    options = run.options
+    applies = not options.paper and not options.perturb and options.solver == OWN_SOLVER
+    if options.method == "nested" and not applies:
+        run.note("The nested method does not combine with --paper, --perturb or --solver, so single was used.")
+    if options.method in ("auto", "nested"):
+        return "nested" if applies else "single"
+    return options.method
+
+
+def _by_multigrid(run: Run, program: Program) -> tuple[list[Level], Attempt | None]:
+    formulation, levels, attempts = plainest(program, run.options.order), [], []
+
+    def build(n: int):
+        return Level(run, program if n == program.n else discretise(program.problem, n)).relax(formulation)
+
+    def visit(rung: Rung) -> None:
+        level = Level(run, rung.relaxation.program)
+        if levels:
+            level.inherit(levels[-1])
+        attempts[:] = [Attempt(formulation, rung.relaxation, rung.result)]
+        level.learn_from(attempts[0])
+        levels[:] = [*levels[-1:], level]
+
+    if not solve_levels(run, build, program.n, visit=visit, trace_term=False).complete:
+        levels.append(Level(run, program))
+        levels[-1].inherit(levels[-2], most=1)
+    levels[-1].descend_from(run.starts(program))
+    return levels, attempts[0]
+
+
+def _conclude(level: Level, attempt: Attempt | None, method: str) -> Outcome:
+    """Judge the finest grid. If its proof falls short only through rounding, try once more from a better centre."""
+    run = level.run
+    outcome = _judge(level, attempt, method)
+    if attempt is None or run.expired() or (outcome.status is Status.OPTIMAL and outcome.verified):
+        return outcome
+    if not level.is_tight(attempt) or run.options.paper or (level.is_centred(attempt) and not attempt.carried):
+        return outcome
+    run.keep(outcome)
+    again = _judge(level, level.solve(attempt.formulation, FALLBACK if attempt.carried else RECENTRED), method)
+    return max(outcome, again, key=lambda one: (one.status is Status.OPTIMAL, one.verified, one.bound or -np.inf))
+
+
+def _judge(level: Level, attempt: Attempt | None, method: str) -> Outcome:
+    program, run, best = level.program, level.run, level.best
+    points = [Point(point.x, point.multipliers) for point in level.points]
+    certificates, bound, order, message = [certify_squares(program)], -np.inf, None, ""
+    if attempt:
+        relaxation, iterate, order = attempt.relaxation, attempt.result.iterate, attempt.formulation.order
+        reach = level.reach if attempt.formulation.reach else None
+        if attempt.result.status is SDPStatus.INFEASIBLE:
+            if best is None:
+                return _infeasible(
+                    certify_infeasible(relaxation, iterate, reach=reach, stop=run.expired), order, method
+                )
+        elif attempt.result.status is not SDPStatus.UNBOUNDED:
+            run.show(f"n = {program.n}: verifying the bound")
+            xs = [point.x for point in points]
+            certificates.append(certify_bound(relaxation, iterate, xs, reach=reach, stop=run.expired))
+            bound = attempt.bound(level.points)
+
+    certificate = max(filter(None, certificates), key=lambda one: one.bound, default=None)
+    if certificate and _prefer_verified(certificate.bound, bound, best and best.objective):
+        bound = certificate.bound
+    else:
+        certificate = None
+    outcome = decide(
+        program, points, bound, verified=certificate is not None, certificate=certificate, order=order, method=method
+    )
+    if attempt is None or outcome.status is Status.OPTIMAL:
+        return outcome
+    if outcome.bound is None and attempt.result.status is SDPStatus.UNBOUNDED:
+        message = f"The relaxation of {attempt.formulation} is unbounded. {advice(level, attempt.formulation)}"
+        return replace(outcome, status=Status.NO_BOUND, message=message, points=points[:1])
+    if not run.expired():
+        message = _why_not_optimal(level, attempt)
+    return replace(outcome, message=f"{outcome.message} {message}".strip())
+
+
+def _prefer_verified(proved: float, estimated: float, objective: float | None) -> bool:
+    """Yes, unless the unverified bound alone shows optimality or closes most of the gap."""
+    if objective is None:
+        return proved >= estimated - 0.01 * (1 + abs(estimated))
+    if meets(objective, proved) or proved >= estimated:
+        return True
+    return not meets(objective, estimated) and objective - proved <= 2 * (objective - estimated)
+
+
+def _why_not_optimal(level: Level, attempt: Attempt) -> str:
+    if level.best is None:
+        return "No feasible point was found; give one with --start, or check the relations."
+    if level.is_tight(attempt) or attempt.bound(()) == -np.inf:
+        return "The SDP could not be solved accurately enough on this grid; try a smaller n or a smaller --tol."
+    return f"The relaxation of {attempt.formulation} does not meet the best point. {advice(level, attempt.formulation)}"
+
+
+def _infeasible(certificate: Certificate | None, order: int | None, method: str) -> Outcome:
+    return Outcome(
+        Status.INFEASIBLE, verified=certificate is not None, certificate=certificate, order=order, method=method
+    )
