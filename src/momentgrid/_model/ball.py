@@ -1,0 +1,116 @@
+"""Rigorous arithmetic: a midpoint of two floats, and a radius that covers every rounding error.
+
+Errors of sums and leading products are captured exactly (Knuth's and Dekker's transformations), so the radius
+stays zero as long as a computation is exact. An overflow gives a radius that is not finite.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from momentgrid._arrays import Floats
+
+_UNIT = 2.0**-53
+_UP = 1 + 2.0**-48
+"""Covers the rounding in the dozen operations that compute a radius."""
+_TINY = 2.0**-1000
+"""Covers every underflow in one product."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """Arrays of real numbers, each within `radius` of high + low. `high` is the midpoint rounded to a float."""
+
+    high: Floats
+    low: Floats
+    radius: Floats
+
+    @staticmethod
+    def of(value: Any) -> "Ball":
+        """Enclose a Fraction, or an array of Fractions, floats or integers below 2⁵³."""
+        if isinstance(value, Ball):
+            return value
+        values = np.asarray(value)
+        if values.dtype != object:
+            return Ball(values.astype(float), np.zeros(()), np.zeros(()))
+        parts = np.array([_enclose(one) for one in values.flat]).reshape(*values.shape, 3)
+        return Ball(parts[..., 0], parts[..., 1], parts[..., 2])
+
+    @property
+    def magnitude(self) -> Floats:
+        """An upper bound of the absolute values."""
+        return (np.abs(self.high) + np.abs(self.low) + self.radius) * _UP
+
+    @property
+    def lower(self) -> Floats:
+        """Floats that are no larger than the numbers."""
+        slack = (self.radius - self.low) + _UNIT * 8 * self.radius
+        return np.where(self.low >= self.radius, self.high, np.nextafter(self.high - slack * _UP, -np.inf))
+
+    @property
+    def upper(self) -> Floats:
+        return -(-self).lower
+
+    def __neg__(self) -> "Ball":
+        return Ball(-self.high, -self.low, self.radius)
+
+    def __add__(self, value: Any) -> "Ball":
+        other = Ball.of(value)
+        high, error = _two_sum(self.high, other.high)
+        low, lost = _two_sum(self.low, other.low)
+        low, also_lost = _two_sum(error, low)
+        return Ball(*_two_sum(high, low), (self.radius + other.radius + np.abs(lost) + np.abs(also_lost)) * _UP)
+
+    def __sub__(self, value: Any) -> "Ball":
+        return self + -Ball.of(value)
+
+    def __mul__(self, value: Any) -> "Ball":
+        other = Ball.of(value)
+        high, error = _two_product(self.high, other.high)
+        first, second = self.high * other.low, self.low * other.high
+        low, lost = _two_sum(error, first + second)
+        rounding = 3 * _UNIT * (np.abs(first) + np.abs(second)) + np.abs(self.low * other.low) + np.abs(lost)
+        size, other_size = self.magnitude, other.magnitude
+        inexact = (np.abs(self.low) + self.radius > 0) | (np.abs(other.low) + other.radius > 0)
+        underflow = (inexact | (np.abs(high) < 2.0**-900)) & (size > 0) & (other_size > 0)
+        radius = rounding + size * other.radius + other_size * self.radius + _TINY * underflow
+        return Ball(*_two_sum(high, low), radius * _UP)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def reciprocal(self) -> "Ball":
+        """With q near 1/a and r = 1 − aq, 1/a = q + qr + qr²/(1 − r)."""
+        guess = Ball.of(1 / self.high)
+        rest = -(self * guess) + 1.0
+        near, size = guess + guess * rest, rest.magnitude
+        tail = np.where(size < 0.5, 2 * np.abs(guess.high) * size * size + _TINY * (size > 0), np.inf)
+        return Ball(near.high, near.low, (near.radius + tail) * _UP)
+
+
+def _enclose(value: Fraction) -> tuple[float, float, float]:
+    if abs(value) > 1e300:
+        return np.inf if value > 0 else -np.inf, 0.0, np.inf
+    high = float(value)
+    rest = value - Fraction(high)
+    low = float(rest)
+    return high, low, 0.0 if rest == low else abs(low) * _UNIT * 2 + _TINY
+
+
+def _two_sum(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    total = a + b
+    part = total - a
+    return total, (a - (total - part)) + (b - part)
+
+
+def _two_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    (a1, a2), (b1, b2), product = _halves(a), _halves(b), a * b
+    return product, a2 * b2 - (((product - a1 * b1) - a2 * b1) - a1 * b2)
+
+
+def _halves(a: Floats) -> tuple[Floats, Floats]:
+    scaled = a * (2.0**27 + 1)
+    high = scaled - (scaled - a)
+    return high, a - high

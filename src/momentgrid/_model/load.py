@@ -1,0 +1,45 @@
+"""Problems from files and from the gallery."""
+
+import os
+from importlib import resources
+from pathlib import Path
+
+from momentgrid._errors import InputError
+from momentgrid._files import PathLike, read_text
+from momentgrid._model.limits import MAX_FILE_BYTES
+from momentgrid._model.problem import Problem
+from momentgrid._model.text import did_you_mean, shorten
+from momentgrid._model.toml import read_toml
+
+_GALLERY = resources.files(__package__) / "gallery"
+_READERS = {".toml": read_toml}
+
+
+def gallery_names() -> list[str]:
+    return sorted(file.name.removesuffix(".toml") for file in _GALLERY.iterdir() if file.name.endswith(".toml"))
+
+
+def gallery_text(name: str) -> str:
+    """A built-in problem as a problem file. Its first line is a comment that describes it."""
+    if name.lower() not in gallery_names():
+        advice = did_you_mean(name, gallery_names()) or f"; there are {', '.join(gallery_names())}"
+        raise InputError(f"the gallery has no problem {shorten(name)}{advice}")
+    return (_GALLERY / f"{name.lower()}.toml").read_text(encoding="utf-8")
+
+
+def load(source: PathLike) -> Problem:
+    """Read a problem file (.toml), a GAMS scalar file (.gms) or a POEMA file (.json), or take a gallery problem by name."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a problem is loaded from a path or a gallery name, not from a {type(source).__name__}")
+    name = os.fsdecode(source)
+    if not os.path.isfile(name) and name.lower() in gallery_names():
+        return read_toml(gallery_text(name), name.lower())
+    path = Path(os.path.expanduser(name))
+    if not os.path.exists(path):
+        advice = did_you_mean(name, gallery_names()) if not path.suffix else ""
+        raise InputError(f"there is no file or gallery problem {shorten(name, 300)}{advice}")
+    text = read_text(path, MAX_FILE_BYTES)
+    try:
+        return _READERS.get(path.suffix.lower(), read_toml)(text, path.stem)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -1,0 +1,241 @@
+"""Expression trees with exact numbers.
+
+Equal trees are one object, so a node is a cheap key and common parts are computed once. The constructors fold
+numbers but never reorder or regroup a sum: a difference that is written first is computed first.
+"""
+
+import threading
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from momentgrid._errors import InputError
+from momentgrid._model.limits import MAX_DIGITS, MAX_EXPONENT
+
+T = TypeVar("T")
+
+FUNCTIONS: dict[str, np.ufunc] = {
+    name: getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "abs", "sinh", "cosh", "tanh")
+}
+UFUNCS = FUNCTIONS | {"sign": np.sign}
+"""With the derivative of abs, which users cannot write."""
+
+UNKNOWNS = frozenset({"variable", "scalar", "function", "end", "entry"})
+
+_MAX_BITS = 34 * MAX_DIGITS
+
+
+class Node:
+    """One operation and its operands.
+
+    | `op` | `args` | `value` |
+    |---|---|---|
+    | number | | a Fraction |
+    | datum | | the name of a number that may differ from row to row, such as t, k, h or n |
+    | variable | | a column of the family's variables |
+    | add, multiply | two or more | |
+    | divide, power | two | |
+    | sin, cos, ... | one | |
+
+    Before discretisation there are also scalar (name), function (name, order), end (name, order, side),
+    entry (name; the index), sum (the index's name; body, first, last) and integral (body).
+    """
+
+    __slots__ = ("__weakref__", "args", "degree", "has_unknown", "op", "size", "value")
+
+    op: str
+    args: tuple["Node", ...]
+    value: Any
+    has_unknown: bool
+    degree: float
+    """In the unknowns, as written; infinite unless the tree is a polynomial in them."""
+    size: int
+    """The number of operations, counting a shared part each time."""
+
+    _known: "WeakValueDictionary[Hashable, Node]" = WeakValueDictionary()
+    _lock = threading.RLock()
+
+    def __new__(cls, op: str, args: tuple["Node", ...] = (), value: Any = None) -> "Node":
+        key = (op, args, value.as_integer_ratio() if op == "number" else value)
+        with cls._lock:
+            node = cls._known.get(key)
+            if node is None:
+                node = super().__new__(cls)
+                node.op, node.args, node.value = op, args, value
+                node.has_unknown = op in UNKNOWNS or op == "integral" or any(arg.has_unknown for arg in args)
+                node.degree = _degree(op, args) if node.has_unknown else 0
+                node.size = 1 + sum(arg.size for arg in args)
+                cls._known[key] = node
+        return node
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Node, (self.op, self.args, self.value)
+
+    def __repr__(self) -> str:
+        parts = [] if self.value is None else [str(self.value)]
+        return f"{self.op}({', '.join(parts + [repr(arg) for arg in self.args])})"
+
+    @property
+    def is_polynomial(self) -> bool:
+        return self.degree < np.inf
+
+    @property
+    def whole(self) -> int | None:
+        """The value of a whole number."""
+        return self.value.numerator if self.op == "number" and self.value.denominator == 1 else None
+
+
+def _degree(op: str, args: Sequence[Node]) -> float:
+    if op in UNKNOWNS:
+        return 1
+    if op == "integral":  # it may become an unknown of its own
+        return max(1, args[0].degree)
+    if op in ("add", "sum"):
+        return max(arg.degree for arg in args)
+    if op == "multiply":
+        return sum(arg.degree for arg in args)
+    if op == "divide" and not args[1].has_unknown:
+        return args[0].degree
+    if op == "power" and (args[1].whole or 0) > 0:
+        return args[0].degree * min(args[1].value.numerator, 10**9)
+    return np.inf
+
+
+def number(value: Fraction | int) -> Node:
+    top, bottom = value.numerator.bit_length(), value.denominator.bit_length()
+    if max(top, bottom) > _MAX_BITS:
+        raise InputError(f"a number has more than {10 * MAX_DIGITS} digits; round the numbers that it is made of")
+    if abs(top - bottom) > 6.7 * MAX_EXPONENT:
+        raise InputError(f"a number is too {'large' if top > bottom else 'small'} to compute with; change the units")
+    return Node("number", (), value if isinstance(value, Fraction) else Fraction(value))
+
+
+ZERO, ONE, TWO, MINUS_ONE, HALF = number(0), number(1), number(2), number(-1), number(Fraction(1, 2))
+
+
+def datum(name: str) -> Node:
+    return Node("datum", (), name)
+
+
+def variable(column: int) -> Node:
+    return Node("variable", (), column)
+
+
+def add(*terms: Node) -> Node:
+    kept = tuple(term for term in terms if term is not ZERO)
+    if len(kept) == 1:
+        return kept[0]
+    if all(term.op == "number" for term in kept):
+        total = ZERO
+        for term in kept:
+            total = number(total.value + term.value)
+        return total
+    return Node("add", kept)
+
+
+def multiply(*factors: Node) -> Node:
+    """The product, with its one number in front."""
+    coefficient, others = ONE, []
+    for factor in factors:
+        for part in factor.args if factor.op == "multiply" else (factor,):
+            if part.op != "number":
+                others.append(part)
+            else:
+                coefficient = part if coefficient is ONE else number(coefficient.value * part.value)
+    if coefficient is ZERO or not others:
+        return coefficient
+    if coefficient is not ONE:
+        others.insert(0, coefficient)
+    return others[0] if len(others) == 1 else Node("multiply", tuple(others))
+
+
+def negate(node: Node) -> Node:
+    return multiply(MINUS_ONE, node)
+
+
+def subtract(left: Node, right: Node) -> Node:
+    return add(left, negate(right))
+
+
+def divide(top: Node, bottom: Node) -> Node:
+    if bottom.op == "number" and bottom is not ZERO:
+        return multiply(number(1 / bottom.value), top)
+    return Node("divide", (top, bottom))
+
+
+def power(base: Node, exponent: Node) -> Node:
+    whole = exponent.whole
+    if whole in (0, 1):
+        return base if whole else ONE
+    if whole is not None and base.op == "number" and (whole > 0 or base is not ZERO):
+        bits = max(base.value.numerator.bit_length(), base.value.denominator.bit_length()) - 1
+        if (bits + (bits > 0)) * abs(whole) < _MAX_BITS:
+            return number(base.value**whole)
+    if base.op == "number" and exponent.op == "number":
+        return _computed("power", np.power, base, exponent)
+    return Node("power", (base, exponent))
+
+
+def apply(function: str, argument: Node) -> Node:
+    if argument.op != "number":
+        return Node(function, (argument,))
+    return number(abs(argument.value)) if function == "abs" else _computed(function, UFUNCS[function], argument)
+
+
+def _computed(op: str, function: np.ufunc, *args: Node) -> Node:
+    """The value as computed. Where there is none the operation stays, and gives NaN or infinity when it is used."""
+    with np.errstate(all="ignore"):
+        value = function(*(float(arg.value) for arg in args))
+    if not abs(value) < 1e300 or 0 < abs(value) < 1e-300:
+        return Node(op, args)
+    return number(Fraction(float(value)))
+
+
+def rebuild(node: Node, args: Sequence[Node]) -> Node:
+    """The same operation on other operands."""
+    if tuple(args) == node.args:
+        return node
+    if node.op in UFUNCS:
+        return apply(node.op, args[0])
+    constructor = _CONSTRUCTORS.get(node.op)
+    return constructor(*args) if constructor else Node(node.op, tuple(args), node.value)
+
+
+_CONSTRUCTORS: dict[str, Callable[..., Node]] = {"add": add, "multiply": multiply, "divide": divide, "power": power}
+
+
+def walk(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
+    """Each distinct node once, operands first and from the left, and not below a node for which `stop` holds."""
+    order: dict[Node, None] = {}
+    stack = [(root, False) for root in roots][::-1]
+    while stack:
+        node, entered = stack.pop()
+        if node in order:
+            continue
+        if entered or not node.args or (stop and stop(node)):
+            order[node] = None
+        else:
+            stack.append((node, True))
+            stack.extend([(arg, False) for arg in reversed(node.args)])
+    return list(order)
+
+
+def fold(root: Node, combine: Callable[[Node, list[T]], T], stop: Callable[[Node], bool] | None = None) -> T:
+    """Compute `combine(node, results of its operands)` from the leaves up. Where `stop` holds there are no operands."""
+    results: dict[Node, T] = {}
+    for node in walk([root], stop):
+        results[node] = combine(node, [] if stop and stop(node) else [results[arg] for arg in node.args])
+    return results[root]
+
+
+def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
+    """Replace parts of a tree, all at once."""
+    return fold(root, lambda node, args: replacements.get(node) or rebuild(node, args), replacements.__contains__)
+
+
+def find(root: Node, *ops: str) -> list[Node]:
+    """The distinct outermost nodes with one of the operations."""
+    return [node for node in walk([root], lambda node: node.op in ops) if node.op in ops]

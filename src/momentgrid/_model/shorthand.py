@@ -1,0 +1,131 @@
+"""Boundary value problems from their relations alone."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from momentgrid._errors import InputError
+from momentgrid._model import fields
+from momentgrid._model.problem import Problem
+from momentgrid._model.resolve import BUILT_IN, Reader, Scope
+from momentgrid._model.statement import read_parameters
+from momentgrid._model.syntax import Syntax
+from momentgrid._model.text import spelt_out
+
+_USUAL_VARIABLES = ("t", "x", "r", "s", "z", "y", "eta", "xi", "theta", "tau")
+
+
+def bvp(
+    *relations: Any,
+    domain: Any = None,
+    n: int | None = None,
+    parameters: Mapping[Any, Any] | None = None,
+    name: str | None = None,
+) -> Problem:
+    """The boundary value problem with these equations and end conditions.
+
+    Names with a prime or an end value are the unknown functions, and the places of the end values are the ends of
+    the domain. Of the other names, the one used as in x(t), or else the first of t, x, r, s, z, y, eta, xi, theta and
+    tau, is the domain's variable. The rest, unless they are `parameters`, are unknown too. `domain`, such as
+    ``{"t": (0, 1)}`` or ``(0, 1)``, is needed only if all conditions are at one end.
+
+    >>> bvp("x'' = 2*x^3", "x(0) = 1/2", "x(1) = 1/3").has_grid
+    True
+    """
+    texts = tuple(text for relation in relations for text in fields.as_list(relation, "the relations"))
+    given = fields.as_domain(domain if domain is None or isinstance(domain, Mapping) else {"t": domain})
+    scope = Scope()
+    read_parameters(fields.as_parameters(parameters), scope)
+    names = _Names([Reader(text, f"relation {place}", scope) for place, text in enumerate(texts, 1)], scope)
+    if not names.functions:
+        raise InputError('no relation holds a derivative or an end value; write them as in "x\'\' = 2*x^3" "x(0) = 1"')
+    variable = next(iter(given)) if isinstance(domain, Mapping) and given else names.variable()
+    ends = next(iter(given.values()), None) or names.ends(variable)
+    others = [one for one in names.plain if one != variable]
+    # An equation too many along the domain belongs to a function that is never differentiated.
+    functions = [*names.functions, *(others if names.equations == len(names.functions) + len(others) else ())]
+    unknowns = [f"{one}({variable})" for one in functions] + [one for one in others if one not in functions]
+    return Problem(
+        unknowns=unknowns, domain={variable: ends}, n=n, parameters=parameters, subject_to=texts, name=name or "bvp"
+    )
+
+
+class _Names:
+    """How the relations use each name that is not a parameter."""
+
+    def __init__(self, readers: list[Reader], scope: Scope) -> None:
+        self._parameters = {spelt_out(name) for name in scope.values}
+        pieces = [(reader, piece) for reader in readers for piece in _pieces(reader.syntax)]
+        self._indices = {piece.value[0] for _, piece in pieces if piece.kind == "range"}
+        calls = [
+            (reader, piece)
+            for reader, piece in pieces
+            if piece.kind == "call" and self._is_free(piece.value) and piece.value.lower() not in BUILT_IN
+        ]
+        bare = [piece.value for _, piece in pieces if piece.kind == "name" and self._is_free(piece.value)]
+        self._arguments = [
+            piece.parts[0].value
+            for _, piece in calls
+            if piece.parts[0].kind == "name" and self._is_free(piece.parts[0].value)
+        ]
+        self._places = [(reader, piece.parts[0]) for reader, piece in calls if self._is_known(piece.parts[0])]
+        functions = [name for name in bare if "'" in name]
+        functions += [piece.value for _, piece in calls if "'" in piece.value or self._is_known(piece.parts[0])]
+        self.functions = list(dict.fromkeys(name.rstrip("'") for name in functions))
+        self.plain = [name for name in dict.fromkeys(bare) if name.rstrip("'") not in self.functions]
+        self.equations = sum(self._is_equation(reader.syntax) for reader in readers)
+
+    def _is_free(self, name: str) -> bool:
+        known = spelt_out(name) in self._parameters or name in self._indices
+        return not known and name != "n" and name.lower() not in ("pi", "π")
+
+    def _is_known(self, piece: Syntax) -> bool:
+        return not any(one.kind == "name" and self._is_free(one.value) for one in _pieces(piece))
+
+    def _is_equation(self, piece: Syntax) -> bool:
+        along = (
+            one
+            for one in _pieces(piece, "integral")
+            if one.kind == "name" or (one.kind == "call" and not self._is_known(one.parts[0]))
+        )
+        return (
+            piece.kind == "comparison"
+            and piece.value[0] in ("=", "==")
+            and any(one.value.rstrip("'") in self.functions for one in along)
+        )
+
+    def variable(self) -> str:
+        if self._arguments:
+            return self._arguments[0]
+        plain = {spelt_out(name): name for name in self.plain}
+        unused = (
+            name for name in (*_USUAL_VARIABLES, "t_") if name not in self.functions and name not in self._parameters
+        )
+        return next((plain[name] for name in _USUAL_VARIABLES if name in plain), None) or next(unused)
+
+    def ends(self, variable: str) -> tuple[str, str]:
+        places: dict[float, str] = {}
+        for reader, piece in self._places:
+            node = reader.node(piece)
+            if node.op != "number":
+                raise reader.error(piece, "an end of the domain must be a number")
+            places.setdefault(float(f"{float(node.value):.13g}"), reader.text[piece.start : piece.end])
+        if len(places) != 2:
+            found = (
+                f"only at {variable} = {next(iter(places.values()))}"
+                if len(places) == 1
+                else f"at {len(places)} places"
+            )
+            raise InputError(
+                f"the domain needs two ends, but there are conditions {found}; give an end condition at each end,"
+                " such as x(0) = 0 and x(1) = 0, or state the domain"
+            )
+        return places[min(places)], places[max(places)]
+
+
+def _pieces(piece: Syntax, skip: str = "") -> Iterator[Syntax]:
+    stack = [piece]
+    while stack:
+        piece = stack.pop()
+        if piece.kind != "call" or piece.value != skip:
+            yield piece
+            stack.extend(reversed(piece.parts))
