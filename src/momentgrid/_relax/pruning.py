@@ -1,0 +1,85 @@
+"""Removing what cannot matter: monomials that no certificate can use, and equality rows that say nothing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from momentgrid._arrays import Flags
+from momentgrid._relax.monomials import distinct_rows
+from momentgrid._relax.pieces import Piece
+
+
+def drop_unusable(blocks: Sequence[Piece], rows: Sequence[Piece], costly: Flags) -> list[Piece]:
+    """Shrink the bases, as Kojima, Kim and Waki do, and Waki and Muramatsu with constraints.
+
+    If a moment has no cost and occurs only on diagonals, with a positive sign, those entries of X must be zero,
+    and so must their rows. `costly` flags the keys with a cost, and ends with one for the constant.
+    """
+    always = costly.copy()
+    always[-1] = True
+    for piece in rows:
+        always[piece.pattern.keys] = True
+    alive = [np.ones(len(piece.basis), bool) for piece in blocks]
+    changed = True
+    while changed:
+        cancels, raising = always.copy(), []
+        for piece, kept in zip(blocks, alive, strict=True):
+            pattern = piece.pattern
+            live = kept[pattern.rows] & kept[pattern.columns]
+            positive = (piece.polynomials.coefficients > 0).all(axis=0)
+            raising.append(live & (pattern.rows == pattern.columns) & positive[pattern.terms])
+            others = np.zeros(pattern.keys.shape[1], bool)
+            others[pattern.slots[live & ~raising[-1]]] = True
+            cancels[pattern.keys[:, others]] = True
+        changed = False
+        for piece, kept, entries in zip(blocks, alive, raising, strict=True):
+            pattern = piece.pattern
+            forced = ~cancels[pattern.keys[:, pattern.slots[entries]]].any(axis=0)
+            kept[pattern.rows[entries][forced]] = False
+            changed |= bool(forced.any())
+    return [piece.keeping(kept) for piece, kept in zip(blocks, alive, strict=True) if kept.any()]
+
+
+def drop_repeated(rows: Sequence[Piece]) -> list[Piece]:
+    """Keep the first of the rows that overlapping cliques give for the same equality and multiplier."""
+    names = []
+    for piece in rows:
+        part = piece.polynomials
+        keys = piece.numbering.stencil_keys(part.variables, piece.basis)
+        names.append(np.stack(np.broadcast_arrays(part.family, part.index, keys), axis=2).reshape(-1, 3))
+    everything = np.concatenate(names)
+    first = np.zeros(len(everything), bool)
+    first[distinct_rows(everything)[0]] = True
+    parts = np.split(first, np.cumsum([len(name) for name in names])[:-1])
+    return [
+        kept
+        for piece, part in zip(rows, parts, strict=True)
+        for kept in piece.keeping_by_row(part.reshape(-1, len(piece.basis)))
+    ]
+
+
+def drop_idle(rows: Sequence[Piece], blocks: Sequence[Piece], costly: Flags) -> list[Piece]:
+    """Drop each row with a moment that occurs nowhere else, since that moment can always satisfy it.
+
+    The equalities themselves stay, for the sake of the first moments.
+    """
+    needed = costly.copy()
+    needed[-1] = True
+    for piece in blocks:
+        needed[piece.pattern.keys] = True
+    keys, alive = [], []
+    for piece in rows:
+        part = piece.polynomials
+        found = piece.pattern.keys[:, piece.pattern.slots].reshape(part.count, len(piece.basis), -1)
+        keys.append(np.where((found < 0) | (part.coefficients[:, None, :] == 0), len(needed) - 1, found))
+        alive.append(np.ones(found.shape[:2], bool))
+    changed = bool(rows)
+    while changed:
+        used = np.concatenate([found[kept].ravel() for found, kept in zip(keys, alive, strict=True)])
+        lonely = (np.bincount(used, minlength=len(needed)) == 1) & ~needed
+        changed = False
+        for piece, found, kept in zip(rows, keys, alive, strict=True):
+            idle = kept & lonely[found].any(axis=2) & piece.basis.any(axis=1)
+            kept &= ~idle
+            changed |= bool(idle.any())
+    return [part for piece, kept in zip(rows, alive, strict=True) for part in piece.keeping_by_row(kept)]

@@ -1,0 +1,27 @@
+"""The choices that trade the size of a relaxation against its strength."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to relax. Every choice gives a valid bound; the defaults give the smallest that is usually tight."""
+
+    squares: bool = True
+    """At the lowest order, give a sum of squares only the monomials of its residuals and their divisors."""
+    reduce: bool = True
+    """Drop the monomials that the equalities determine or that no certificate can use. The bound stays the same."""
+    split: Literal["none", "signs", "terms"] = "signs"
+    """Split blocks by sign symmetry, which loses nothing, or by term sparsity, which may. Problems with a size
+    keep their blocks whole under "signs", so that iterates move between levels."""
+    products: Literal["none", "scalar", "matrix"] = "none"
+    """Add the products of pairs of inequalities, as single rows or with localising matrices."""
+    widest: int | None = None
+    """A constraint on more variables than this is not given a clique, so it may hold only in the mean."""
+    dense: bool = False
+    """Put all variables in one clique."""
+
+
+FULL = Recipe(squares=False, reduce=False, split="none")
+"""Every monomial up to the order, in whole blocks."""
