@@ -3,6 +3,7 @@
 from momentgrid._model.ball import Ball
 from momentgrid._model.discretise import costates, discretise
 from momentgrid._model.family import Family, sparse_hessian, sparse_jacobian
+from momentgrid._model.formula import evaluate
 from momentgrid._model.load import gallery_names, gallery_text, load
 from momentgrid._model.nodes import Node
 from momentgrid._model.problem import Problem
@@ -18,6 +19,7 @@ __all__ = [
     "bvp",
     "costates",
     "discretise",
+    "evaluate",
     "gallery_names",
     "gallery_text",
     "load",
