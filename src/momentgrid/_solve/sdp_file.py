@@ -9,7 +9,7 @@ from momentgrid._arrays import Floats
 from momentgrid._errors import InputError
 from momentgrid._relax.size import gibibytes, memory_limit
 from momentgrid._result import Status
-from momentgrid._solve.outcome import Outcome, Point, decide
+from momentgrid._solve.outcome import OPTIMALITY, Outcome, Point, decide
 from momentgrid._solve.run import Run
 from momentgrid.sdp import SDP, Iterate, SDPStatus, estimate_cost
 
@@ -55,16 +55,17 @@ def solve_sdp_problem(run: Run, program: MatrixProgram) -> Outcome:
         if result.status == SDPStatus.UNBOUNDED:
             return Outcome(Status.NO_BOUND, message="The dual is infeasible: the objective falls along a ray.")
         points.append(Point(result.iterate.y))
-        if result.end.dfeas <= run.options.tol:
+        if result.end.dfeas <= max(run.options.tol, OPTIMALITY):
             bound = max(bound, _lowered(sdp, result.iterate, result.end.dual_objective))
         outcome = decide(program, points, bound)
         run.keep(outcome)
         if outcome.status == Status.OPTIMAL:
             return replace(outcome, points=outcome.points[:1])
-        if result.status != SDPStatus.SOLVED or run.expired():
+        if result.status != SDPStatus.SOLVED or run.expired() or tolerance > OPTIMALITY:
             break
         tolerance /= 100
-    advice = "The solver stopped short of the accuracy that `optimal` needs. Rescale the data, or try another --solver."
+    remedy = "Lower --tol." if result.status == SDPStatus.SOLVED else "Rescale the data, or try another --solver."
+    advice = "" if run.expired() else f"The solver stopped short of the accuracy that `optimal` needs. {remedy}"
     return replace(outcome, points=outcome.points[:1], message=f"{outcome.message} {advice}".strip())
 
 
