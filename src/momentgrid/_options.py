@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from momentgrid._errors import InputError
-from momentgrid._text import suggestion
+from momentgrid._model.text import did_you_mean
 
 METHODS = ("auto", "single", "multigrid", "nested")
 OWN_SOLVER = "momentgrid"
@@ -48,7 +48,7 @@ class Options:
         known = [field.name for field in fields(cls)]
         for name in keywords:
             if name not in known:
-                raise InputError(f"there is no option {name!r}{suggestion(name, known)}")
+                raise InputError(f"there is no option {name!r}{did_you_mean(name, known)}")
         return cls(**{name: value for name, value in keywords.items() if value is not None})
 
     def __post_init__(self) -> None:

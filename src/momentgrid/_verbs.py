@@ -55,6 +55,4 @@ def verify(
     """Check a certificate against a problem, without the solver. Read `.accepted`, `.message` and `.bound`."""
     from momentgrid import _proof
 
-    model = as_model(problem, set, "verify a certificate of")
-    proof = certificate if isinstance(certificate, _proof.Certificate) else _proof.Certificate.load(certificate)
-    return _proof.verify(model, proof)
+    return _proof.verify(as_model(problem, set, "verify a certificate of"), certificate)

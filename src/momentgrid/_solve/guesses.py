@@ -4,19 +4,18 @@ import csv
 import os
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from momentgrid._arrays import Floats
 from momentgrid._errors import InputError
 from momentgrid._files import PathLike, read_text
+from momentgrid._model import Program, evaluate
+from momentgrid._model.text import did_you_mean
 from momentgrid._result import Result, Solution, storage
-from momentgrid._text import suggestion
-
-if TYPE_CHECKING:
-    from momentgrid._model import Program
 
 Guess = Mapping[str, Any]
 """By name of the unknown. The name of the independent variable may give the places of the values."""
@@ -42,7 +41,7 @@ def read_guesses(start: Any) -> list[Guess]:
     raise InputError(f"start must be a file, a result, a solution or a dict of values by name, not {start!r:.40}")
 
 
-def to_vector(guess: Guess, program: "Program") -> Floats:
+def to_vector(guess: Guess, program: Program) -> Floats:
     """The guess as a point of the program. An unknown that it leaves out starts at zero."""
     values = dict(program.unpack(np.zeros(program.size)))
     variable = program.problem.variable
@@ -50,12 +49,12 @@ def to_vector(guess: Guess, program: "Program") -> Floats:
         if name in values:
             values[name] = _values(name, given, values[name], guess.get(variable or ""), program)
         elif name not in (variable, storage.unused_name("k", values)):
-            hint = suggestion(name, list(values)) or f"; the unknowns are {', '.join(list(values)[:10])}"
+            hint = did_you_mean(name, list(values)) or f"; the unknowns are {', '.join(list(values)[:10])}"
             raise InputError(f"the start has values for {name!r}, which is not an unknown{hint}")
     return program.pack(values)
 
 
-def _values(name: str, given: Any, blank: Any, places: Any, program: "Program") -> Any:
+def _values(name: str, given: Any, blank: Any, places: Any, program: Program) -> Any:
     grid = program.grid if program.grid is not None else np.arange(1.0, np.size(blank) + 1)
     if isinstance(given, str):
         given = _formula(given, grid, program)
@@ -71,10 +70,12 @@ def _values(name: str, given: Any, blank: Any, places: Any, program: "Program") 
     return float(numbers.flat[0])
 
 
-def _formula(text: str, grid: Floats, program: "Program") -> Any:
-    from momentgrid._model import evaluate
-
-    return evaluate(text, {**program.problem.parameters, "n": program.n, program.problem.variable or "k": grid})
+def _formula(text: str, grid: Floats, program: Program) -> Any:
+    names: dict[str, Any] = {"n": program.n}
+    for name, value in program.problem.parameters.items():
+        with suppress(InputError):  # a parameter with no value of its own matters only if the formula uses it
+            names[name] = evaluate(value, names) if isinstance(value, str) else value
+    return evaluate(text, names | {program.problem.variable or "k": grid})
 
 
 def _sample(function: Any, grid: Floats) -> Any:

@@ -12,10 +12,11 @@ import numpy as np
 
 from momentgrid._errors import InputError
 from momentgrid._files import PathLike, atomic_write, read_text
+from momentgrid._model.text import did_you_mean
 from momentgrid._result import Status, report, storage
 from momentgrid._result.result import FORMAT, plain
 from momentgrid._sweep.study import FAILED, LEADING, TRAILING, Row, own_columns
-from momentgrid._text import printable, suggestion
+from momentgrid._text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,7 +64,7 @@ class Sweep:
 
     def __getitem__(self, heading: str) -> Any:
         if heading not in self.columns:
-            raise KeyError(f"there is no column {heading!r}{suggestion(str(heading), self.columns)}")
+            raise KeyError(f"there is no column {heading!r}{did_you_mean(str(heading), self.columns)}")
         cells = [row.get(heading) for row in self.rows]
         if heading in (own_columns(self.name)[key] for key in _TEXT):
             return np.array([cell or "" for cell in cells], str)

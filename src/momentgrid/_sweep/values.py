@@ -8,7 +8,7 @@ from numbers import Real
 
 from momentgrid._errors import InputError
 from momentgrid._model import Problem, evaluate
-from momentgrid._text import suggestion
+from momentgrid._model.text import did_you_mean, spelt_out
 
 MAX_CASES = 100_000
 
@@ -31,8 +31,10 @@ def read_over(over: Over, problem: Problem) -> tuple[str, list[float]]:
         raise InputError(f"over must be {_FORM}, or a dict of one name and its values, not {over!r:.40}")
     known = [*problem.parameters, *["n"] * problem.has_size]
     if name not in known:
+        name = {spelt_out(meant): meant for meant in known}.get(spelt_out(str(name)), name)
+    if name not in known:
         choice = f"choose from {', '.join(known)}" if known else "it has no parameter and no size n"
-        raise InputError(f"cannot sweep {problem.name} over {name!r}{suggestion(str(name), known) or '; ' + choice}")
+        raise InputError(f"cannot sweep {problem.name} over {name!r}{did_you_mean(str(name), known) or '; ' + choice}")
     if name == "n":
         if not all(value.is_integer() and value >= 1 for value in values):
             raise InputError("the values of n must be whole numbers of at least 1")
