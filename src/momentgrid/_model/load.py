@@ -6,13 +6,15 @@ from pathlib import Path
 
 from momentgrid._errors import InputError
 from momentgrid._files import PathLike, read_text
+from momentgrid._model.gams import read_gams
 from momentgrid._model.limits import MAX_FILE_BYTES
+from momentgrid._model.poema import read_poema
 from momentgrid._model.problem import Problem
 from momentgrid._model.text import did_you_mean, shorten
 from momentgrid._model.toml import read_toml
 
 _GALLERY = resources.files(__package__) / "gallery"
-_READERS = {".toml": read_toml}
+_READERS = {".toml": read_toml, ".gms": read_gams, ".gams": read_gams, ".json": read_poema}
 
 
 def gallery_names() -> list[str]:
@@ -28,7 +30,10 @@ def gallery_text(name: str) -> str:
 
 
 def load(source: PathLike) -> Problem:
-    """Read a problem file (.toml), a GAMS scalar file (.gms) or a POEMA file (.json), or take a gallery problem by name."""
+    """Read a problem file (.toml), a GAMS scalar file (.gms) or a POEMA file (.json), or a gallery problem by name.
+
+    A file with any other ending is read as a problem file. Bad input raises `InputError`.
+    """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a problem is loaded from a path or a gallery name, not from a {type(source).__name__}")
     name = os.fsdecode(source)
@@ -39,7 +44,11 @@ def load(source: PathLike) -> Problem:
         advice = did_you_mean(name, gallery_names()) if not path.suffix else ""
         raise InputError(f"there is no file or gallery problem {shorten(name, 300)}{advice}")
     text = read_text(path, MAX_FILE_BYTES)
+    # Notepad adds .txt to a name that already has an ending.
+    typed = Path(path.stem) if path.suffix.lower() == ".txt" else path
+    reader = _READERS.get(typed.suffix.lower())
     try:
-        return _READERS.get(path.suffix.lower(), read_toml)(text, path.stem)
+        return (reader or read_toml)(text, typed.stem)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        note = "" if reader else ", read as TOML because its name does not end in .gms, .json or .dat-s"
+        raise InputError(f"{name}{note}: {error}") from None

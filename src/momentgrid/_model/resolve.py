@@ -16,7 +16,7 @@ from momentgrid._model.text import Located, did_you_mean, normalise, point_at, s
 N = datum("n")
 TIME = datum("t")
 PI = number(Fraction(math.pi))
-BUILT_IN = frozenset({*FUNCTIONS, "ln", "sum", "integral"})
+BUILT_IN = frozenset({*FUNCTIONS, "ln", "sqr", "power", "sum", "integral"})
 
 Range = tuple[str, Node, Node]
 """The datum that runs, and its first and last value."""
@@ -56,7 +56,8 @@ class Reader:
     """Reads one piece of text."""
 
     def __init__(self, text: str, where: str, scope: Scope) -> None:
-        self.text, self.scope = Located(normalise(text), getattr(text, "where", where)), scope
+        self.text = (text if isinstance(text, Located) else Located(text, where)).edited(normalise(text))
+        self.scope = scope
         self.syntax = parse(self.text)
         self._indices: dict[str, Node] = {}
         self._in_integral = False
@@ -190,28 +191,37 @@ class Reader:
 
     def _call(self, piece: Syntax) -> Node:
         name, order = self._split(piece)
+        if name in self.scope.functions:
+            (argument,) = self._arguments(piece, 1)
+            if argument is TIME:
+                return Node("function", (), (name, order))
+            return Node("end", (), (name, order, self._side(piece, argument)))
         builtin = {"ln": "log", "σ": "sum"}.get(name.lower(), name.lower())
-        if name not in self.scope.functions and builtin == "sum":
+        if builtin == "sum":
             return self._sum(piece)
-        if name not in self.scope.functions and builtin == "integral":
+        if builtin == "integral":
             return self._integral(piece)
-        if name not in self.scope.functions and builtin not in FUNCTIONS:
-            if name in self.scope.chains:
-                raise self.error(piece, f"{name} is a chain; write its index in square brackets")
-            if name in self.scope or name in self._indices or name in ("n", "pi"):
-                raise self.error(piece, f"{name} is not a function; for a product, write {name}*(...)")
-            advice = did_you_mean(name, [*FUNCTIONS, "sum", "integral", *self.scope.functions])
-            raise self.error(
-                piece, f"unknown function {shorten(name)}{advice or '; there are ' + ', '.join(FUNCTIONS)}"
-            )
-        if len(piece.parts) != 1:
-            raise self.error(piece, f"{name} takes one argument; a decimal is written with a point, as in 1.5")
-        argument = self.node(piece.parts[0])
-        if name not in self.scope.functions:
-            return nodes.apply(builtin, argument)
-        if argument is TIME:
-            return Node("function", (), (name, order))
-        return Node("end", (), (name, order, self._side(piece, argument)))
+        if builtin not in BUILT_IN:
+            raise self.error(piece, self._not_a_function(name))
+        arguments = self._arguments(piece, 2 if builtin == "power" else 1)
+        with self._pointing(piece):
+            if builtin in FUNCTIONS:
+                return nodes.apply(builtin, arguments[0])
+            return nodes.power(arguments[0], arguments[1] if builtin == "power" else nodes.TWO)
+
+    def _arguments(self, piece: Syntax, count: int) -> list[Node]:
+        if len(piece.parts) != count:
+            wanted = "one argument" if count == 1 else f"{count} arguments"
+            raise self.error(piece, f"{piece.value} takes {wanted}; a decimal is written with a point, as in 1.5")
+        return list(map(self.node, piece.parts))
+
+    def _not_a_function(self, name: str) -> str:
+        if name in self.scope.chains:
+            return f"{name} is a chain; write its index in square brackets"
+        if name in self.scope or name in self._indices or name in ("n", "pi"):
+            return f"{name} is not a function; for a product, write {name}*(...)"
+        advice = did_you_mean(name, [*sorted(BUILT_IN), *self.scope.functions])
+        return f"unknown function {shorten(name)}{advice or '; there are ' + ', '.join(FUNCTIONS)}"
 
     def _side(self, piece: Syntax, place: Node) -> int:
         """0 for the left end of the domain and 1 for the right."""

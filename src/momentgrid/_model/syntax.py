@@ -29,7 +29,7 @@ _argument: sum | range
 range: NAME (COMPARE | IN) sum _DOTS sum
 
 _FOR.2: /for\b/i
-IN.2: /in\b/i
+IN.2: /in\b/
 _POWER.2: "^" | "**"
 _DOTS.2: /\.\.\.?/
 NAME: /[^\W\d]\w*( *')*/

@@ -36,11 +36,36 @@ class Located(str):
     """Text that knows where in a file it comes from."""
 
     where: str
+    """A description, such as "relation 2"."""
+    line: int
+    """The line of its file that it starts on, or 0."""
+    source: str
+    """The text as it stood in the file, with its line ends."""
 
     def __new__(cls, text: str, where: str = "") -> "Located":
         located = super().__new__(cls, text)
-        located.where = where
+        located.where, located.line, located.source = where, 0, ""
         return located
+
+    @staticmethod
+    def in_file(text: str, line: int) -> "Located":
+        located = Located(text.rstrip())
+        located.line, located.source = line, text
+        return located
+
+    def tail(self, start: int) -> "Located":
+        """The rest of a text that is in a file."""
+        return Located.in_file(self[start:], self.line + self.source.count("\n", 0, start))
+
+    def edited(self, text: str) -> "Located":
+        """Another text for the same place."""
+        located = Located(text, self.where)
+        located.line, located.source = self.line, self.source
+        return located
+
+    def place_of(self, offset: int) -> str:
+        lines_before = self.source.count("\n", 0, offset)
+        return f"line {self.line + lines_before}" if self.line else self.where
 
 
 def normalise(text: str) -> str:
@@ -73,7 +98,7 @@ def shorten(text: object, length: int = 60) -> str:
 
 
 def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else "?" for character in text)
+    return "".join(character if character.isprintable() else " " if character.isspace() else "?" for character in text)
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
@@ -89,4 +114,4 @@ def point_at(text: Located, start: int, end: int, message: str) -> InputError:
     before = ("..." if first else "") + text[first:start]
     line = _printable(before + text[start:last]) + ("..." if last < len(text) else "")
     marks = " " * len(before) + "^" * max(1, min(end, last) - start)
-    return InputError(f"{text.where}: {message}\n    {line}\n    {marks}")
+    return InputError(f"{text.place_of(start)}: {message}\n    {line}\n    {marks}")
