@@ -43,7 +43,7 @@ def expand(program: Program, scaling: Scaling, *, normalise: bool, squares: bool
     free = scaling.radius > 0
     has_lower, has_upper = free & np.isfinite(scaling.lower), free & np.isfinite(scaling.upper)
     sides = _bounds(program, scaling, has_lower, has_upper, np.zeros(program.size, bool)) if implied else []
-    needed = ~redundant | np.isfinite(program.lower) | np.isfinite(program.upper)
+    needed = ~redundant | np.isfinite(program.lower) | np.isfinite(program.upper) | scaling.imposed
     has_lower, has_upper = has_lower & needed, has_upper & needed
     paired = has_lower & has_upper & ~discrete & (scaling.lower < scaling.upper)
     return Expansion(

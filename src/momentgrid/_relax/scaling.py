@@ -22,6 +22,8 @@ class Scaling:
     upper: Floats
     center: Floats
     radius: Floats
+    imposed: bool = False
+    """Whether the box is the caller's, and so may say more than the relations do."""
 
 
 def unscaled(program: Program) -> Scaling:
@@ -41,7 +43,7 @@ def choose_scaling(
     half = half if radius is None else np.broadcast_to(radius, program.size)
     fixed = lower == upper
     half = np.maximum(half, _THINNEST * np.abs(middle))
-    return Scaling(lower, upper, np.where(fixed, lower, middle), np.where(fixed, 0.0, half))
+    return Scaling(lower, upper, np.where(fixed, lower, middle), np.where(fixed, 0.0, half), box is not None)
 
 
 def _thickened(program: Program, lower: Floats, upper: Floats) -> Box:

@@ -32,6 +32,7 @@ def sign_charges(size: int, invariant: Sequence[Polynomials], equalities: Sequen
     charges = np.random.default_rng(0).integers(1, 2**63, size).tolist()
     for length, parity in sorted(echelon.items()):
         charges[length - 1] = 0
+        parity ^= 1 << (length - 1)
         while parity:
             charges[length - 1] ^= charges[(parity & -parity).bit_length() - 1]
             parity &= parity - 1

@@ -1,0 +1,97 @@
+"""The local minimisers found so far, and how a relaxation's moments suggest more."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from momentgrid._arrays import Floats
+from momentgrid._model import Program
+from momentgrid._recover.atoms import extract
+from momentgrid._recover.local import Polished, polish
+from momentgrid._recover.sampling import sample
+from momentgrid._relax import Relaxation
+from momentgrid._solve.outcome import Point, meets
+from momentgrid._solve.run import Run
+
+_SAME_POINT = 1e-4
+_RUNAWAY = 1e12
+_MOST_MINIMISERS = 256
+_SAMPLED_VARIABLES = 2000
+"""A batch has this many samples over the number of variables, within `_BATCH`."""
+_BATCH = (2, 8)
+_IDLE_BATCHES = 4
+"""The search for all minimisers ends after this many batches with nothing new."""
+_MOST_BATCHES = 40
+
+
+class Pool:
+    """Polished points of one program."""
+
+    def __init__(self, run: Run, program: Program) -> None:
+        self.run, self.program = run, program
+        self.feasible: list[Polished] = []
+        """Distinct, best first."""
+        self.nearest: Polished | None = None
+        """The least infeasible of the others."""
+        self.ran_away = False
+        """Whether a descent went so far down that there is evidently no minimum."""
+
+    @property
+    def best(self) -> Polished | None:
+        return self.feasible[0] if self.feasible else None
+
+    @property
+    def value(self) -> float:
+        return self.feasible[0].objective if self.feasible else np.inf
+
+    def ties(self) -> list[Polished]:
+        """The points as good as the best. Where a descent has converged, those that stopped short are left out."""
+        ties = [point for point in self.feasible if meets(point.objective, self.value)]
+        return [point for point in ties if point.converged] or ties
+
+    def points(self) -> list[Point]:
+        chosen = self.ties() or ([self.nearest] if self.nearest else [])
+        return [Point(point.x, point.multipliers if point.converged else None) for point in chosen]
+
+    def descend_from(self, starts: Iterable[Floats], enough: Callable[[], bool] = lambda: False) -> None:
+        for start in starts:
+            if (self.run.expired() and (self.feasible or self.nearest)) or enough():
+                return
+            self._add(polish(self.program, start, stop=self.run.expired))
+
+    def read(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool]) -> bool:
+        """Polish the atoms of y, or else its mean. Returns whether there were atoms."""
+        limit = _MOST_MINIMISERS if self.run.options.all else _BATCH[1]
+        atoms = extract(relaxation, y, self.run.rng, limit)
+        self.descend_from(atoms or [relaxation.first_moments(y)], enough)
+        return bool(atoms)
+
+    def draw(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool] = lambda: False) -> None:
+        """Polish one batch of samples with the means and covariances of y."""
+        if not enough() and not self.run.expired():
+            count = int(np.clip(_SAMPLED_VARIABLES // max(self.program.size, 1), *_BATCH))
+            self.descend_from(sample(relaxation, y, count, self.run.rng), enough)
+
+    def exhaust(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool]) -> None:
+        """Draw until no new minimiser turns up."""
+        idle = 0
+        for _ in range(_MOST_BATCHES):
+            before = self.value, len(self.ties())
+            if idle == _IDLE_BATCHES or before[1] >= _MOST_MINIMISERS or enough():
+                return
+            self.draw(relaxation, y, enough)
+            idle = idle + 1 if len(self.ties()) == before[1] and meets(self.value, before[0]) else 0
+
+    def _add(self, new: Polished) -> None:
+        if not new.feasible:
+            if self.nearest is None or self.program.residual(new.x) < self.program.residual(self.nearest.x):
+                self.nearest = new
+            return
+        self.ran_away |= not new.converged and new.objective < -_RUNAWAY
+        for place, old in enumerate(self.feasible):
+            if np.allclose(new.x, old.x, rtol=_SAME_POINT, atol=_SAME_POINT):
+                if (not new.converged, new.objective) >= (not old.converged, old.objective):
+                    return
+                del self.feasible[place]
+                break
+        self.feasible = sorted([*self.feasible, new], key=lambda point: point.objective)[: 2 * _MOST_MINIMISERS]
