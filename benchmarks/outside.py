@@ -23,20 +23,21 @@ _CSDP_MOMENTS = 6000
 """CSDP's Schur matrix is dense."""
 
 # SDPA's defaults, but for the digits that it prints and for bounds on the objective that our SDPs could pass.
-_SDPA_PARAMETERS = """100
-1.0E-7
-1.0E2
-2.0
--1.0E15
-1.0E15
-0.1
-0.2
-0.9
-1.0E-7
-%+.16e
-%+.16e
-%+.16e
-%+.16e
+# It needs words after each value.
+_SDPA_PARAMETERS = """100 maxIteration
+1.0E-7 epsilonStar
+1.0E2 lambdaStar
+2.0 omegaStar
+-1.0E15 lowerBound
+1.0E15 upperBound
+0.1 betaStar
+0.2 betaBar
+0.9 gammaStar
+1.0E-7 epsilonDash
+%+.16e xPrint
+%+.16e XPrint
+%+.16e YPrint
+%+.16e infPrint
 """
 
 
