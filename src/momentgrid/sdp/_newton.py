@@ -45,8 +45,10 @@ class Newton:
         return reach, size
 
     def sharpen(self) -> bool:
-        """Factorise in higher precision from now on. False if that is so already, or not allowed."""
-        if self._precise or not self._fallback:
+        """Drop the direction and go to higher precision, first in the factor and then in dX too, if that is possible."""
+        if self._state.precise or not self._fallback:
             return False
-        self._precise = True
+        self.fallback_iterations -= self._precise  # this iteration is about to be counted again
+        self._state.precise, self._precise = self._precise, True
+        self._state.shift(0.0, 0.0)
         return True

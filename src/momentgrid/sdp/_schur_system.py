@@ -21,7 +21,7 @@ _DEPENDENCE = 1e-20
 
 
 class SchurSystem:
-    """Equalities stay in the fronts. M is factorised with ρEᵀE added, which keeps it definite and changes no solution."""
+    """Equalities stay in the fronts. M has ρEᵀE added, which keeps it definite and changes no solution."""
 
     def __init__(self, sdp: SDP, layout: Layout, schedule: Schedule, team: Team) -> None:
         self._layout, self._schedule, self._team = layout, schedule, team

@@ -43,8 +43,12 @@ class State:
 
     sums: Sums
     measures: Measures
+    kept_measures: Measures
+    is_cold = False
     paired: Floats
     """A(X) + Eᵀλ."""
+    precise = False
+    """Whether the products that make up dX are formed in double-double precision."""
 
     def __init__(self, sdp: SDP, layout: Layout, team: Team) -> None:
         self.sdp, self._layout, self._team = sdp, layout, team
@@ -64,6 +68,7 @@ class State:
         self.c_scale = 1 + self.measures.pfeas
         self.traces = self.paired
         """A(I)."""
+        self.traces_norm = float(np.linalg.norm(self.traces))
 
     @property
     def y(self) -> Floats:
@@ -87,6 +92,7 @@ class State:
         self.matrices.X[:] = self.matrices.S[:] = 0.0
         self.point = np.append(np.zeros(len(self.point) - 1), 1.0)
         self.shift(x_scale, s_scale)
+        self.is_cold = True
 
     def shift(self, x_shift: float, s_shift: float) -> None:
         """Add multiples of the identity."""
@@ -128,13 +134,20 @@ class State:
 
     def aim(self, target: float, second_order: float = 0.0) -> None:
         """Make dX follow from dS and XS = target·I, with this much of the present product dX·dS."""
-        self._team.map(lambda share: sweeps.aim(self._layout, self.matrices, share, target, second_order), self._shares)
+        self._team.map(
+            lambda share: sweeps.aim(
+                self._layout, self.matrices, share, float(target), float(second_order), self.precise
+            ),
+            self._shares,
+        )
         self._paired_direction = self._collect()[: self._m]
 
     def correct(self, change: Floats) -> Reach:
         """Add to the direction, and keep dX and dS in step with it."""
         self.direction += change
-        parts = self._team.map(lambda share: sweeps.correct(self._layout, self.matrices, share, change), self._shares)
+        parts = self._team.map(
+            lambda share: sweeps.correct(self._layout, self.matrices, share, change, self.precise), self._shares
+        )
         self._paired_direction = self._collect()[: self._m]
         dual, primal, *products = zip(*parts, strict=True)
         return Reach(min(dual), min(primal), *map(sum, products))
@@ -158,6 +171,7 @@ class State:
     def keep(self) -> None:
         """Remember this iterate. Nothing is copied: the next step goes to other memory."""
         self._kept, self._kept_is_current = (self.point, self.matrices.X, self.matrices.S), True
+        self.kept_measures = self.measures
 
     def finish(self) -> Iterate:
         """The iterate that was kept. The rest of the memory is given up first."""

@@ -9,7 +9,10 @@ import numpy as np
 
 from momentgrid._kernel import subkernel
 from momentgrid.sdp._kernels.blas import PLAIN, TRANSPOSED, UPPER, dgemm, dpotrf, dpotri
-from momentgrid.sdp._kernels.simd import LANES, Number, Pointer, lane, like, reciprocal, scalars, square_root
+from momentgrid.sdp._kernels.simd import LANES, Number, Pointer, doubled, lane, like, reciprocal, scalars, square_root
+
+_LARGEST_PRECISE = 160
+"""Beyond this order, a product without BLAS would take longer than all the rest of an iteration."""
 
 
 @subkernel
@@ -107,14 +110,27 @@ def multiply(out: Pointer, left: Pointer, right: Pointer, order: int, depth: int
 
 
 @subkernel
-def subtract_product(pack: Any, out: Pointer, a: Pointer, b: Pointer, c: Pointer, scratch: Pointer) -> None:
-    """Take the symmetric part of a·b·c from ``out``. All four are triangles; scratch is three squares."""
-    order, stride = pack.order, padded(pack.order)
-    if _is_large(pack):
+def subtract_product(pack: Any, triangles: Any, scratch: Pointer, precise: bool) -> None:
+    """For triangles (out, a, b, c), take the symmetric part of a·b·c from out.
+
+    Scratch is three squares, or six if the product is to be formed in double-double precision.
+    """
+    out, a, b, c = triangles
+    if precise and pack.order <= _LARGEST_PRECISE:
+        squares = 3 * padded(pack.order) * padded(pack.order)
+        _subtract_small_product(pack.order, triangles, doubled(scratch, scratch + squares))
+    elif _is_large(pack):
         for index in range(pack.live):
-            triangles = (scalars(out) + index, scalars(a) + index, scalars(b) + index, scalars(c) + index)
-            _subtract_large_product(order, triangles, scalars(scratch))
-        return
+            own = (scalars(out) + index, scalars(a) + index, scalars(b) + index, scalars(c) + index)
+            _subtract_large_product(pack.order, own, scalars(scratch))
+    else:
+        _subtract_small_product(pack.order, triangles, scratch)
+
+
+@subkernel
+def _subtract_small_product(order: int, triangles: Any, scratch: Pointer) -> None:
+    out, a, b, c = triangles
+    stride = padded(order)
     first, second, third = scratch, scratch + stride * stride, scratch + 2 * stride * stride
     unfold(first, stride, b, 1, order)
     unfold(second, stride, a, 1, order)

@@ -225,6 +225,16 @@ def scalars(typing: Any, memory: Any) -> Any:
 
 
 @intrinsic
+def doubled(typing: Any, leading: Any, trailing: Any) -> Any:
+    """Memory for double-doubles, from two pointers to doubles."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        return cgutils.pack_array(builder, [builder.extract_value(value, 0) for value in values])
+
+    return PointerType(leading.dtype, leading.lanes, 2)(leading, trailing), generate
+
+
+@intrinsic
 def is_precise(typing: Any, memory: Any) -> Any:
     """Whether the pointer holds double-doubles."""
     return types.boolean(memory), lambda *_: ir.IntType(1)(memory.parts == 2)

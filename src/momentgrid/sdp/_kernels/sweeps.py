@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from momentgrid._kernel import kernel, subkernel
-from momentgrid.sdp._kernels.dense import combine, inner, invert, is_definite, padded, subtract_product, trace, triangle
+from momentgrid.sdp._kernels.dense import combine, inner, invert, is_definite, subtract_product, trace, triangle
 from momentgrid.sdp._kernels.records import Array, Layout, Matrices, Share
 from momentgrid.sdp._kernels.simd import Number, Pointer, join, lane, lanes, like, pointer
 
-SCRATCH_SQUARES = 4
+SCRATCH_SQUARES = 7
 
 LONGEST_STEP = 1.25
 """Steps are tried on a fixed ladder down from here, so that they do not depend on the number of threads."""
@@ -49,7 +49,7 @@ def advance(
 
 
 @kernel
-def aim(layout: Layout, matrices: Matrices, share: Share, target: float, weight: float) -> None:
+def aim(layout: Layout, matrices: Matrices, share: Share, target: float, weight: float, precise: bool) -> None:
     """Set dX = target·Z − X − sym((X + weight·dX) dS Z), and pair it."""
     layout, matrices = pointer(layout), pointer(matrices)
     scratch, paired = _begin(share)
@@ -58,13 +58,13 @@ def aim(layout: Layout, matrices: Matrices, share: Share, target: float, weight:
         X, _, Z, dX, dS = _triangles(matrices, pack)
         for k in range(triangle(pack.order)):
             scratch[k], dX[k] = X[k] + weight * dX[k], target * Z[k] - X[k]
-        subtract_product(pack, dX, scratch, dS, Z, scratch + padded(pack.order) * padded(pack.order))
+        subtract_product(pack, (dX, scratch, dS, Z), scratch + triangle(pack.order), precise)
         _pair(layout, pack, dX, paired)
 
 
 @kernel
 def correct(
-    layout: Layout, matrices: Matrices, share: Share, change: Array
+    layout: Layout, matrices: Matrices, share: Share, change: Array, precise: bool
 ) -> tuple[float, float, float, float, float]:
     """Follow a change of dy: add A(change) to dS, take sym(X A(change) Z) from dX, and pair dX.
 
@@ -79,7 +79,7 @@ def correct(
         X, S, Z, dX, dS = _triangles(matrices, pack)
         _evaluate(layout, pack, scratch, pointer(change))
         combine(dS, dS, 1.0, scratch, triangle(pack.order))
-        subtract_product(pack, dX, X, scratch, Z, scratch + padded(pack.order) * padded(pack.order))
+        subtract_product(pack, (dX, X, scratch, Z), scratch + triangle(pack.order), precise)
         _pair(layout, pack, dX, paired)
         dual_rung = _first_rung_inside(pack, X, dX, dual_rung, scratch)
         primal_rung = _first_rung_inside(pack, S, dS, primal_rung, scratch)
