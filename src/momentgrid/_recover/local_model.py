@@ -145,7 +145,8 @@ class LocalModel:
     def unscaled(self, multipliers: Floats) -> tuple[Floats, Floats]:
         """In the program's units: the multipliers of its relations, and the net one of each variable's bounds."""
         relations, bounds = np.split(multipliers * self.objective_scale / self.constraint_scale, [self._starts[-2]])
-        return relations, np.bincount(self._bounds.variables[:, 0], self._bounds.signs * bounds, self.size)
+        net = np.bincount(self._bounds.variables[:, 0], self._bounds.signs * bounds, self.size)
+        return relations, net.astype(float)
 
     def factorise(self, slopes: Slopes, hessian: Floats, softness: Floats, shift: float) -> Solve | None:
         """A solver for [[W + shift·I, Jᵀ], [J, −diag(softness)]], or None unless its step leads to a minimum."""

@@ -4,10 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from momentgrid._errors import InputError
+from momentgrid._model import Program
+from momentgrid._options import Options
 from momentgrid._relax import Relaxation
 from momentgrid._solve.run import Run
-from momentgrid.multigrid import Stage, paper_schedule, prolongate
+from momentgrid.multigrid import Stage, fast_schedule, paper_schedule
+from momentgrid.multigrid._prolongate import measured_start
 from momentgrid.sdp import SDPResult, SDPStatus
 
 RETRY = "cold retry"
@@ -15,6 +20,11 @@ RETRY = "cold retry"
 
 _USEFUL_ACCURACY = 1e-2
 """An iterate with a larger measure than this is no better a start than none."""
+_LEAST_PAYING_N = 1000
+"""Below this size, building the coarse levels costs more than their warm start saves."""
+_LEAST_SHIFT = 1e-7
+_LARGEST_USEFUL_SHIFT = 1e-6
+"""A start that needs more saves few iterations or none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,47 +65,61 @@ def solve_levels(
     ``visit`` sees each level as soon as it is solved. ``settings`` go to `Run.solve_sdp`.
     """
     method = method or run.options.method
+    if method == "auto" and run.options.levels:
+        method = "multigrid" if run.options.levels > 1 else "single"
     run.show(f"n = {n}: building the relaxation")
     finest = build(n)  # first, so that a relaxation that is too large is refused at once
-    stages = _schedule(run, finest, n, method)
+    stages = _schedule(run.options, finest.program, n, method)
     rungs: list[Rung] = []
-    for stage in stages:
-        if rungs and run.expired():
-            break
+    warm = method == "multigrid"
+    while stages and not (rungs and run.expired()):
+        stage = stages.pop(0)
         try:
             relaxation = finest if stage.n == n else build(stage.n)
         except InputError:  # the problem has no meaning at this size, as when a coefficient has a pole on the grid
             continue
-        rungs.append(_solve_stage(run, relaxation, stage, rungs[-1] if rungs else None, settings))
+        start = _warm_start(run, rungs[-1], relaxation) if rungs else {}
+        if rungs and method != "multigrid" and start.get("shift", np.inf) > _LARGEST_USEFUL_SHIFT:
+            # The levels are too unlike, so the rest of the ladder would only cost time.
+            stage, relaxation, start, stages = Stage(n, run.options.tol), finest, {}, []
+        warm |= bool(start)
+        rungs.append(Rung(stage.n, relaxation, _solve_stage(run, relaxation, stage, start, settings)))
         if visit:
             visit(rungs[-1])
-    used = "multigrid" if method == "multigrid" or len(stages) > 1 else "single"
-    return Ladder(tuple(rungs), used, complete=rungs[-1].n == n)
+    return Ladder(tuple(rungs), "multigrid" if warm else "single", complete=rungs[-1].n == n)
 
 
-def _schedule(run: Run, finest: Relaxation, n: int, method: str) -> list[Stage]:
-    options = run.options
-    if method == "single" or not finest.program.problem.has_size:
+def _schedule(options: Options, program: Program, n: int, method: str) -> list[Stage]:
+    if method == "single" or not program.problem.has_size or (method != "multigrid" and n < _LEAST_PAYING_N):
         return [Stage(n, options.tol)]
-    return paper_schedule(n, levels=options.levels, tolerance=options.tol, minimum_n=finest.program.minimum_n)
+    if options.paper or options.levels:
+        return paper_schedule(n, levels=options.levels, tolerance=options.tol, minimum_n=program.minimum_n)
+    return fast_schedule(n, grid=program.problem.has_grid, tolerance=options.tol, minimum_n=program.minimum_n)
 
 
-def _solve_stage(run: Run, relaxation: Relaxation, stage: Stage, below: Rung | None, settings: dict[str, Any]) -> Rung:
+def _warm_start(run: Run, below: Rung, relaxation: Relaxation) -> dict[str, Any]:
+    """The solver's keywords for a start from the level below, or none if that level has nothing to give."""
+    if not (below.result.status is SDPStatus.SOLVED or below.result.end.largest <= _USEFUL_ACCURACY):
+        return {}
+    start, measures = measured_start(below.relaxation, below.result.iterate, relaxation, run.options.operator)
+    if not np.isfinite(measures.largest):
+        return {}
+    # A good start is best left almost where it is, but from a poor one the steps jam unless it is moved well inside.
+    return {"start": start, "shift": max(min(max(measures.pfeas, measures.dfeas), 1.0) ** 4, _LEAST_SHIFT)}
+
+
+def _solve_stage(
+    run: Run, relaxation: Relaxation, stage: Stage, start: dict[str, Any], settings: dict[str, Any]
+) -> SDPResult:
     def attempt(**keywords: Any) -> SDPResult:
-        return run.solve_sdp(relaxation.sdp, stage.n, tolerance=stage.tolerance, **{**settings, **keywords})
+        return run.solve_sdp(relaxation, stage.n, tolerance=stage.tolerance, **(settings | keywords))
 
-    if below is None or not below.result.end.largest <= max(_USEFUL_ACCURACY, stage.tolerance):
-        return Rung(stage.n, relaxation, attempt())
-    warm = attempt(start=prolongate(below.relaxation, below.result.iterate, relaxation, run.options.operator))
-    if not _failed(warm) or run.expired():
-        return Rung(stage.n, relaxation, warm)
+    first = attempt(**start)
+    if not start or first.status not in (SDPStatus.STALLED, SDPStatus.ITERATION_LIMIT) or run.expired():
+        return first
     written = run.finest
     cold = attempt(label=RETRY)
-    if cold.status in (SDPStatus.INFEASIBLE, SDPStatus.UNBOUNDED) or cold.end.largest < warm.end.largest:
-        return Rung(stage.n, relaxation, cold)
+    if cold.status in (SDPStatus.INFEASIBLE, SDPStatus.UNBOUNDED) or cold.end.largest < first.end.largest:
+        return cold
     run.finest = written
-    return Rung(stage.n, relaxation, warm)
-
-
-def _failed(result: SDPResult) -> bool:
-    return result.status in (SDPStatus.STALLED, SDPStatus.ITERATION_LIMIT)
+    return first

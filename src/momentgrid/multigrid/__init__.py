@@ -7,12 +7,13 @@ from momentgrid.multigrid._bounds import StepBounds, step_bounds
 from momentgrid.multigrid._chain import Chain
 from momentgrid.multigrid._operators import insert_blocks, insert_moments, interpolate_moments
 from momentgrid.multigrid._prolongate import prolongate
-from momentgrid.multigrid._schedule import Stage, paper_schedule
+from momentgrid.multigrid._schedule import Stage, fast_schedule, paper_schedule
 
 __all__ = [
     "Chain",
     "Stage",
     "StepBounds",
+    "fast_schedule",
     "insert_blocks",
     "insert_moments",
     "interpolate_moments",

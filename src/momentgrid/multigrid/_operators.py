@@ -1,6 +1,6 @@
 """The prolongation operators, each for one part of an iterate. Indices count from 1, as in the paper."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,12 +8,9 @@ from numpy.typing import ArrayLike
 from momentgrid._arrays import Floats
 from momentgrid._errors import InputError
 from momentgrid._relax import Relaxation
-from momentgrid.multigrid._blend import Blend, insertion
-from momentgrid.multigrid._series import Pairs, Series, pair_blocks
+from momentgrid.multigrid._blend import insertion
+from momentgrid.multigrid._series import Pairs, pair_blocks
 from momentgrid.sdp import BlockGroup
-
-Rule = Callable[[Series, Series], Blend]
-"""How a fine series is made from a coarse one."""
 
 
 def insert_blocks(blocks: ArrayLike, steps: int = 1, *, index: int | None = None) -> Floats:
@@ -36,7 +33,7 @@ def insert_moments(coarse: Relaxation, y: Floats, fine: Relaxation, *, i0: int |
     """
     check_levels(coarse, y, fine)
     check_index("i0", i0, coarse.cliques.count)
-    return blend_moments(coarse, y, fine, pair_blocks(coarse, fine), inserting(i0))
+    return blend_moments(coarse, y, fine, pair_blocks(coarse, fine), i0)
 
 
 def interpolate_moments(coarse: Relaxation, y: Floats, fine: Relaxation) -> Floats:
@@ -45,15 +42,11 @@ def interpolate_moments(coarse: Relaxation, y: Floats, fine: Relaxation) -> Floa
     return fine.moments_of(coarse.program.transfer(coarse.first_moments(y), fine.program))
 
 
-def inserting(index: int | None) -> Rule:
-    return lambda old, new: insertion(len(old), len(new), index)
-
-
-def blend_stacks(stacks: Sequence[Floats], counts: Sequence[int], pairs: Pairs, rule: Rule) -> dict[int, Floats]:
+def blend_stacks(stacks: Sequence[Floats], counts: Sequence[int], pairs: Pairs, index: int | None) -> dict[int, Floats]:
     """The fine groups that have any coarse counterpart, by number. Members without one are zero."""
     blended: dict[int, Floats] = {}
     for old, new in pairs:
-        members = rule(old, new).among(old.members).apply(stacks[old.group])
+        members = insertion(len(old), len(new), index).among(old.members).apply(stacks[old.group])
         if len(new) == counts[new.group] and (np.diff(new.members) > 0).all():
             blended[new.group] = members
             continue
@@ -63,14 +56,15 @@ def blend_stacks(stacks: Sequence[Floats], counts: Sequence[int], pairs: Pairs, 
     return blended
 
 
-def blend_moments(coarse: Relaxation, y: Floats, fine: Relaxation, pairs: Pairs, rule: Rule) -> Floats:
+def blend_moments(coarse: Relaxation, y: Floats, fine: Relaxation, pairs: Pairs, index: int | None) -> Floats:
     """Each moment from the last block that holds it, which on a chain is the block of its first variable."""
     padded, blended = np.append(y, 1.0), np.full(len(fine.sdp.b) + 1, np.nan)
     # Moment matrices come last and the longest of them last of all, so that they have the final word.
     for old, new in sorted(pairs, key=lambda pair: (fine.origins[pair[1].group].is_moment_matrix, len(pair[1]))):
         source, target = coarse.sdp.groups[old.group], fine.sdp.groups[new.group]
         if _same_slots(source, target):
-            blended[target.moments[new.members]] = rule(old, new).among(old.members).apply(padded[source.moments])
+            blend = insertion(len(old), len(new), index).among(old.members)
+            blended[target.moments[new.members]] = blend.apply(padded[source.moments])
     moments = blended[:-1]
     if np.isnan(moments).any():
         return np.where(np.isnan(moments), interpolate_moments(coarse, y, fine), moments)

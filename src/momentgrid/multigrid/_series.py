@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momentgrid._arrays import Floats, Ints
+from momentgrid._arrays import Ints
 from momentgrid._model import Family, Program
 from momentgrid._relax import Relaxation
 from momentgrid._relax.monomials import group_equal_rows
@@ -24,7 +24,6 @@ class Series:
 
     group: int
     members: Ints
-    positions: Floats
 
     def __len__(self) -> int:
         return len(self.members)
@@ -56,7 +55,7 @@ def _split(origins: Sequence[Origin], program: Program, families: Sequence[Famil
             factors = tuple(families[k].label if k >= 0 else k for k in origin.family[members[0]].tolist())
             meaning = factors, tuple(traits[members[0]].tolist()), origin.basis.astype(np.int16).tobytes()
             ordered = members[np.argsort(origin.positions[members], kind="stable")]
-            found[meaning, seen[meaning]] = Series(group, ordered, origin.positions[ordered])
+            found[meaning, seen[meaning]] = Series(group, ordered)
             seen[meaning] += 1
     return found
 
