@@ -1,15 +1,12 @@
 """From a layout to the SDP: reduce the pieces, number the moments that remain, and fill the arrays."""
 
-from collections.abc import Sequence
-
 import numpy as np
-from scipy import sparse
 
 from momentgrid._arrays import Flags, Floats, Ints
 from momentgrid._relax.layout import Layout, advice
 from momentgrid._relax.origins import Origin
-from momentgrid._relax.pieces import Piece, join_alike
-from momentgrid._relax.pruning import drop_idle, drop_repeated, drop_unusable
+from momentgrid._relax.pieces import Piece, equations, join_alike
+from momentgrid._relax.pruning import drop_idle, drop_repeated, drop_singular, drop_unusable
 from momentgrid._relax.relaxation import Relaxation
 from momentgrid._relax.size import check_memory, measure
 from momentgrid._relax.splitting import sign_charges, split_by_signs, split_by_terms
@@ -45,7 +42,7 @@ def assemble(layout: Layout, objective_scale: float | None = None, linear: Float
     groups = [(_group(piece, moment_of), piece.origin) for piece in blocks]
     if program.n is None:
         groups = _join_scalars(groups)
-    E, e = _equalities(rows, moment_of, len(scaled))
+    E, e = equations(rows, moment_of, len(scaled))
     sdp = SDP(scaled if b is cost else b[used] / objective_scale, tuple(group for group, _ in groups), E, e)
     return Relaxation(
         program,
@@ -98,7 +95,9 @@ def _reduce(layout: Layout, costly: Flags, symmetric: bool) -> tuple[list[Piece]
             charges = found
             blocks, rows = split_by_signs(blocks, rows, charges)
     if recipe.reduce and not layout.by_residuals:
-        rows = drop_idle(rows, blocks, costly) if plain else rows
+        if plain and rows:
+            blocks = drop_singular(blocks, drop_idle(rows, blocks, costly), layout.numbering.total)
+            rows = drop_idle(rows, blocks, costly)
         blocks = drop_unusable(blocks, rows, costly)
     if recipe.split == "terms":
         blocks, rows = split_by_terms(blocks, rows, costly)
@@ -140,22 +139,3 @@ def _join_scalars(groups: list[tuple[BlockGroup, Origin]]) -> list[tuple[BlockGr
         origin = Origin(family, index, scale, np.zeros((count, 0), np.int32), np.zeros((1, 0), np.int16), positions)
         joined.append((BlockGroup(1, corner, corner, np.arange(length), values, moments), origin))
     return joined
-
-
-def _equalities(rows: Sequence[Piece], moment_of: Ints, moments: int) -> tuple[sparse.csr_array, Floats]:
-    if not rows:
-        return sparse.csr_array((0, moments)), np.zeros(0)
-    columns, values, lengths, sides = [], [], [], []
-    for piece in rows:
-        pattern, coefficients = piece.pattern, piece.polynomials.coefficients
-        places = moment_of[pattern.keys[:, pattern.slots]].reshape(-1, coefficients.shape[1])
-        entries = coefficients[:, pattern.terms].reshape(places.shape)
-        stored = (places >= 0) & (entries != 0)
-        columns.append(places[stored])
-        values.append(entries[stored])
-        lengths.append(stored.sum(axis=1))
-        sides.append(-(entries * (places < 0)).sum(axis=1))
-    starts = np.r_[0, np.cumsum(np.concatenate(lengths))]
-    E = sparse.csr_array((np.concatenate(values), np.concatenate(columns), starts), (len(starts) - 1, moments))
-    E.sort_indices()
-    return E, np.concatenate(sides)

@@ -1,12 +1,13 @@
 """The parts of a relaxation before their moments are numbered."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from momentgrid._arrays import Flags, Ints
+from momentgrid._arrays import Flags, Floats, Ints
 from momentgrid._relax.cliques import Cliques
 from momentgrid._relax.monomials import distinct_rows, fingerprints, group_equal_rows, products
 from momentgrid._relax.numbering import Numbering
@@ -76,6 +77,26 @@ class Piece:
             for rows in group_equal_rows(kept)
             if kept[rows[0]].any()
         ]
+
+
+def equations(rows: Sequence[Piece], moment_of: Ints, moments: int) -> tuple[sparse.csr_array, Floats]:
+    """E and e, given the column of each key, and −1 for the constant."""
+    if not rows:
+        return sparse.csr_array((0, moments)), np.zeros(0)
+    columns, values, lengths, sides = [], [], [], []
+    for piece in rows:
+        pattern, coefficients = piece.pattern, piece.polynomials.coefficients
+        places = moment_of[pattern.keys[:, pattern.slots]].reshape(-1, coefficients.shape[1])
+        entries = coefficients[:, pattern.terms].reshape(places.shape)
+        stored = (places >= 0) & (entries != 0)
+        columns.append(places[stored])
+        values.append(entries[stored])
+        lengths.append(stored.sum(axis=1))
+        sides.append(-(entries * (places < 0)).sum(axis=1))
+    starts = np.r_[0, np.cumsum(np.concatenate(lengths))]
+    E = sparse.csr_array((np.concatenate(values), np.concatenate(columns), starts), (len(starts) - 1, moments))
+    E.sort_indices()
+    return E, np.concatenate(sides)
 
 
 def join_alike(pieces: Iterable[Piece]) -> list[Piece]:

@@ -3,10 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
-from momentgrid._arrays import Flags
+from momentgrid._arrays import Flags, Floats
 from momentgrid._relax.monomials import distinct_rows
-from momentgrid._relax.pieces import Piece
+from momentgrid._relax.pieces import Piece, equations
+
+_DAMPING = 1e-11
+_PROJECTIONS = 5
+_SINGULAR = 1e-9
 
 
 def drop_unusable(blocks: Sequence[Piece], rows: Sequence[Piece], costly: Flags) -> list[Piece]:
@@ -83,3 +88,43 @@ def drop_idle(rows: Sequence[Piece], blocks: Sequence[Piece], costly: Flags) -> 
             kept &= ~idle
             changed |= bool(idle.any())
     return [part for piece, kept in zip(rows, alive, strict=True) for part in piece.keeping_by_row(kept)]
+
+
+def drop_singular(blocks: Sequence[Piece], rows: Sequence[Piece], keys: int) -> list[Piece]:
+    """Remove from each block the kernel that the equality rows force on it, such as y from x·v·vᵀ where x·y = 0.
+
+    The solver needs blocks that can be definite. The kernel is read off random solutions of the rows.
+    """
+    from scipy.sparse.linalg import splu
+
+    E, e = equations(rows, np.append(np.arange(keys), -1), keys)
+    solve = splu(sparse.csc_array(E @ E.T + _DAMPING * sparse.eye_array(len(e))), "MMD_AT_PLUS_A", 0.0).solve
+    y = np.random.default_rng(0).standard_normal((keys, 2))
+    for _ in range(_PROJECTIONS):
+        y -= E.T @ solve(E @ y - e[:, None])
+    if not np.abs(E @ y - e[:, None]).max() < _DAMPING:  # the rows contradict each other, which the solver will show
+        return list(blocks)
+    y = np.vstack([y, np.ones(2)])
+    kept = []
+    for piece in blocks:
+        pattern, size = piece.pattern, len(piece.basis)
+        entries = y[pattern.keys[:, pattern.slots]] * piece.polynomials.coefficients[:, pattern.terms, None]
+        entries = entries.reshape(len(entries), -1, len(piece.polynomials.exponents), 2).sum(axis=2)
+        matrices = np.zeros((len(entries), size, size, 2))
+        upper = np.triu_indices(size)
+        matrices[:, upper[0], upper[1]] = matrices[:, upper[1], upper[0]] = entries
+        kept += piece.keeping_by_row(_independent_rows(matrices.reshape(len(entries), size, -1)))
+    return kept
+
+
+def _independent_rows(matrices: Floats) -> Flags:
+    """For each matrix, rows that span all its rows, with a preference for the first."""
+    from scipy.linalg import qr
+
+    chosen = np.ones(matrices.shape[:2], bool)
+    ranks = (np.linalg.svd(matrices, compute_uv=False) > _SINGULAR).sum(axis=1)
+    preference = np.r_[1e3, np.geomspace(10.0, 1.0, matrices.shape[1] - 1)]
+    for number in np.flatnonzero(ranks < matrices.shape[1]):
+        order = qr(matrices[number].T * preference, mode="r", pivoting=True)[1]
+        chosen[number, order[ranks[number] :]] = False
+    return chosen

@@ -20,8 +20,8 @@ from momentgrid._solve.run import Run
 from momentgrid.sdp import estimate_cost
 
 _SAMPLE_N = 24
-_QUICK = 1.5
-"""Relaxations that take fewer seconds than this come before branching, since their bounds can be verified."""
+_QUICK = 3.0
+"""Relaxations that end within this many seconds come before branching, since their bounds can be verified."""
 _BRANCHING_SHARE = 0.35
 _MOST_BRANCHED = 150
 _REDUCTIONS_SAVE = 30.0
@@ -81,7 +81,7 @@ def _tighten(search: Search) -> Tree | None:
     """Work through the relaxations, and branch once the quick ones have failed."""
     run, tree = search.run, None
     for step, relaxation, cost in _affordable(search):
-        if cost > _QUICK and tree is None and search.order and (tree := _plant(search)):
+        if cost + run.clock.elapsed() > _QUICK and tree is None and search.order and (tree := _plant(search)):
             _grow(search, tree, _BRANCHING_SHARE * budget(run))
             if search.is_over() or cost > budget(run):
                 break

@@ -19,6 +19,9 @@ _MOST_MINIMISERS = 256
 _SAMPLED_VARIABLES = 2000
 """A batch has this many samples over the number of variables, within `_BATCH`."""
 _BATCH = (2, 8)
+_HOPEFUL = 4
+"""After this many descents with no gain, they are shorter; after twice as many, batches are the least."""
+_LONG_DESCENT, _SHORT_DESCENT = 300, 50
 _IDLE_BATCHES = 4
 """The search for all minimisers ends after this many batches with nothing new."""
 _MOST_BATCHES = 40
@@ -35,6 +38,7 @@ class Pool:
         """The least infeasible of the others."""
         self.ran_away = False
         """Whether a descent went so far down that there is evidently no minimum."""
+        self._fruitless = 0
 
     @property
     def best(self) -> Polished | None:
@@ -57,7 +61,9 @@ class Pool:
         for start in starts:
             if (self.run.expired() and (self.feasible or self.nearest)) or enough():
                 return
-            self._add(polish(self.program, start, stop=self.run.expired))
+            before, iterations = self.value, _SHORT_DESCENT if self._fruitless >= _HOPEFUL else _LONG_DESCENT
+            self._add(polish(self.program, start, max_iterations=iterations, stop=self.run.expired))
+            self._fruitless = self._fruitless + 1 if self.feasible and meets(self.value, before) else 0
 
     def read(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool]) -> bool:
         """Polish the atoms of y, or else its mean. Returns whether there were atoms."""
@@ -67,10 +73,11 @@ class Pool:
         return bool(atoms)
 
     def draw(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool] = lambda: False) -> None:
-        """Polish one batch of samples with the means and covariances of y."""
-        if not enough() and not self.run.expired():
-            count = int(np.clip(_SAMPLED_VARIABLES // max(self.program.size, 1), *_BATCH))
-            self.descend_from(sample(relaxation, y, count, self.run.rng), enough)
+        """Polish samples with the means and covariances of y, while that seems to pay."""
+        for number, start in enumerate([] if enough() else self._batch(relaxation, y)):
+            if number >= _BATCH[0] and self._fruitless >= 2 * _HOPEFUL:
+                return
+            self.descend_from([start], enough)
 
     def exhaust(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool]) -> None:
         """Draw until no new minimiser turns up."""
@@ -79,8 +86,12 @@ class Pool:
             before = self.value, len(self.ties())
             if idle == _IDLE_BATCHES or before[1] >= _MOST_MINIMISERS or enough():
                 return
-            self.draw(relaxation, y, enough)
+            self.descend_from(self._batch(relaxation, y), enough)
             idle = idle + 1 if len(self.ties()) == before[1] and meets(self.value, before[0]) else 0
+
+    def _batch(self, relaxation: Relaxation, y: Floats) -> Floats:
+        count = int(np.clip(_SAMPLED_VARIABLES // max(self.program.size, 1), *_BATCH))
+        return sample(relaxation, y, 0 if self.run.expired() else count, self.run.rng)
 
     def _add(self, new: Polished) -> None:
         if not new.feasible:

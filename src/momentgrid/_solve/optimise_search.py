@@ -20,6 +20,8 @@ from momentgrid._solve.outcome import Outcome, decide, meets
 from momentgrid._solve.run import Run
 
 _ABOVE_BEST = 1e-7
+_ROUGH = 1e-5
+"""A well-scaled SDP that stalls above this will do so again about another centre."""
 _ROOMY = 100.0
 """A box this many times larger than the best point is no guide to the variable's scale."""
 
@@ -139,7 +141,11 @@ class Search:
 
     def _doubtful(self, solved: Solved) -> bool:
         """Whether the SDP's accuracy, and not the relaxation's strength, may be what keeps the gap open."""
-        return solved.is_infeasible or solved.might_reach(self.pool.value)
+        hopeless = solved.result.end.largest > _ROUGH and is_boxed(solved.relaxation) and not self._is_roomy()
+        return solved.is_infeasible or (solved.might_reach(self.pool.value) and not hopeless)
+
+    def _is_roomy(self) -> bool:
+        return bool(self._scaling(centred=False))
 
     def _scaling(self, centred: bool) -> dict[str, Floats]:
         """Where the box says little, take each variable's size from the best points."""

@@ -14,7 +14,7 @@ from momentgrid._solve.run import Run
 PATIENCE = 45.0
 """The seconds after which nothing stronger is tried, unless a time limit allows more."""
 
-_FLOPS_PER_SECOND = 1.5e10
+_FLOPS_PER_SECOND = 6e9
 _ITERATIONS = 25
 _MOST_EXTRA_ORDERS = 6
 _WORTH_A_SHORTCUT = 3.0
