@@ -1,6 +1,7 @@
 """Algebra on expression trees: terms, derivatives, linear parts and square roots."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import lru_cache
 
 from momentgrid._model.nodes import (
     HALF,
@@ -108,10 +109,11 @@ def _partial(node: Node, place: int) -> Node:
     return _SLOPES[node.op](args[0], node)
 
 
+@lru_cache(1024)
 def solve_linear(root: Node, leaf: Node) -> tuple[Node, Node] | None:
     """(a, r) such that the tree is a·(leaf − r), if it is linear in the leaf and a holds no unknown."""
     slope = gradient(root).get(leaf, ZERO)
-    if slope is ZERO or slope.has_unknown or (not root.is_polynomial):
+    if slope is ZERO or slope.has_unknown or not root.is_polynomial:
         return None
     return slope, divide(negate(substitute(root, {leaf: ZERO})), slope)
 

@@ -1,18 +1,17 @@
 """Put stencils at their rows: substitute fixed values, set bounds aside, and collect the families."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
 
 from momentgrid._arrays import Floats, Ints
 from momentgrid._errors import InputError
-from momentgrid._model.data import Data, select
+from momentgrid._model.data import select
 from momentgrid._model.family import Family
 from momentgrid._model.layout import Layout
-from momentgrid._model.nodes import ZERO, Node, datum, find, fold, rebuild, substitute, variable
+from momentgrid._model.limits import MAX_ENTRIES
+from momentgrid._model.nodes import ZERO, Node, find, substitute, variable
 
 OBJECTIVE, EQUALITY, INEQUALITY, BOUND = "objective", "equality", "inequality", "bound"
 FEASIBILITY = 1e-8
@@ -53,10 +52,10 @@ class Assembly:
 
 
 def _where(family: Family, row: int) -> str:
-    data = select(family.data, np.array([row]))
-    indices = [f"{name[1:-1]} = {int(np.ravel(value)[0])}" for name, value in data.items() if name[0] == "["]
-    if "a" in data and np.isfinite(position := family.positions[row]):
-        return f" near {float(data['a']) + position * float(data['h'] * (data['n'] + 1)):.6g}"
+    data = family.data
+    if "h" in data and np.isfinite(position := family.positions[row]):
+        return f" at {float(data['a']) + position * float(data['h'] * (data['n'] + 1)):.6g}"
+    indices = [f"{name[1:-1]} = {np.ravel(values)[row]}" for name, values in data.items() if name[0] == "["]
     return f" at {', '.join(indices)}" if indices else ""
 
 
@@ -93,7 +92,7 @@ def place(stencil: Family, fixed: Sequence[Node]) -> list[Family]:
 
 
 def _group_rows(slots: Ints) -> list[tuple[slice | Ints, tuple[int, ...]]]:
-    """Rows with one pattern, which gives for each slot its fixed value or the first slot that holds the same variable."""
+    """Rows with one pattern: for each slot its fixed value, or the first slot that holds the same variable."""
     width, count = slots.shape
     if count <= 1:
         first: dict[int, int] = {}
@@ -139,50 +138,7 @@ def number_leaves(expression: Node, *ops: str) -> tuple[Node, list[Node]]:
     return substitute(expression, {leaf: variable(slot) for slot, leaf in enumerate(leaves)}), leaves
 
 
-def merge_alike(families: Sequence[Family], data: Data) -> list[Family]:
-    """Stack single rows that differ only in their numbers and variables, so that arrays do the work."""
-    groups: dict[object, list[tuple[Family, list[int], list[Fraction]]]] = {}
-    for family in families:
-        if family.count == 1 and family.data.keys() == data.keys():
-            shape, columns, numbers = _shape(family.expression)
-            groups.setdefault(shape, []).append((family, columns, numbers))
-        else:
-            groups[family] = [(family, [], [])]
-    return [
-        _stack(shape, rows) if isinstance(shape, Node) and len(rows) > 1 else rows[0][0]
-        for shape, rows in groups.items()
-    ]
-
-
-def _shape(expression: Node) -> tuple[Node, list[int], list[Fraction]]:
-    """The expression with its variables renumbered and its coefficients as data, and what these were."""
-    columns: list[int] = []
-    numbers: list[Fraction] = []
-
-    def lifted(node: Node) -> Node:
-        if node.op != "number":
-            return node
-        numbers.append(node.value)
-        return datum(f"#{len(numbers) - 1}")
-
-    def combine(node: Node, args: list[Node]) -> Node:
-        if node.op == "variable":
-            columns.append(node.value)
-            return variable(len(columns) - 1)
-        return rebuild(node, args if node.op == "power" else [lifted(arg) for arg in args])
-
-    return lifted(fold(expression, combine)), columns, numbers
-
-
-def _stack(shape: Node, rows: list[tuple[Family, list[int], list[Fraction]]]) -> Family:
-    first = rows[0][0]
-    data = dict(first.data)
-    for place, column in enumerate(zip(*(numbers for _, _, numbers in rows), strict=True)):
-        data[f"#{place}"] = column[0] if column.count(column[0]) == len(column) else np.array(column, object)
-    variables = np.array([family.variables[0, columns] for family, columns, _ in rows], int).reshape(
-        len(rows), first.width
-    )
-    positions = np.concatenate([family.positions for family, _, _ in rows])
-    return replace(
-        first, expression=shape, variables=variables, positions=positions, label=f"{first.label} and alike", data=data
-    )
+def check_size(entries: int) -> None:
+    """Refuse, before they are allocated, stencils that read this many variables over all their rows."""
+    if entries > MAX_ENTRIES:
+        raise InputError(f"the stencils have more than the limit of {MAX_ENTRIES} entries in all; choose a smaller n")

@@ -17,9 +17,14 @@ from momentgrid._model.tape import evaluate
 Polynomial = dict[tuple[int, ...], Any]
 """Each monomial, as its ascending factors, with a coefficient for one or all rows."""
 
+_LONGEST = 4096
+"""A fraction with more bits than this is enclosed, since powers of powers would make it grow without end."""
+
 
 class Expansion:
     """The arithmetic of polynomials whose coefficients are floats."""
+
+    one: Any = 1.0
 
     def __init__(self, data: Data, count: int, label: str) -> None:
         self.data, self.count, self.label, self._products = data, count, label, 0
@@ -50,8 +55,6 @@ class Expansion:
         kept = sorted((monomial for monomial in found if not self.is_zero(found[monomial])), key=lambda m: (len(m), m))
         return {monomial: found[monomial] for monomial in kept}
 
-    one: Any = 1.0
-
     def known(self, node: Node) -> Any:
         value = float(node.value) if node.op == "number" else evaluate(node, self.data)
         return self.lift(value)
@@ -75,7 +78,7 @@ class Expansion:
 
     def _product(self, left: Polynomial, right: Polynomial) -> Polynomial:
         self._products += len(left) * len(right)
-        if self._products > MAX_PRODUCTS or len(left) * len(right) * self.count > 8 * MAX_COEFFICIENTS:
+        if self._products > MAX_PRODUCTS or len(left) * len(right) * self.count > 4 * MAX_COEFFICIENTS:
             raise too_many_terms(self.label)
         product: Polynomial = {}
         for first, a in left.items():
@@ -109,6 +112,8 @@ class ExactExpansion(Expansion):
         product = args[0]
         for factor in args[1:]:
             product = product * factor
+            if isinstance(product, Fraction) and max(product.as_integer_ratio(), key=abs).bit_length() > _LONGEST:
+                product = Ball.of(product)
         return product
 
     def lift(self, values: Any) -> Any:
@@ -133,7 +138,8 @@ def _is_computed(node: Node) -> bool:
 
 def too_many_terms(label: str) -> InputError:
     return InputError(
-        f"multiplied out, {label} has too many terms; lower its degree or n, or give its inner sums unknowns of their own"
+        f"multiplied out, {label} has more terms than the limit allows;"
+        " lower its degree or n, or give its inner sums unknowns of their own"
     )
 
 

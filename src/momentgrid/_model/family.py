@@ -117,7 +117,7 @@ class Family:
         return np.zeros(0, int) if finite.all() else np.flatnonzero(~np.broadcast_to(finite, self.count))
 
     def expand(self, center: Floats | None = None, radius: Floats | None = None) -> tuple[Ints, Floats]:
-        """Exponents (terms, width), by rising degree, and coefficients (count, terms) in z, where x = center + radius·z.
+        """Exponents (terms, width), by rising degree, and coefficients (count, terms) in z = (x − center)/radius.
 
         A term that is zero in every row is left out. The coefficients may be a read-only view.
         """

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from momentgrid._errors import InputError
@@ -34,17 +34,16 @@ _NO_EFFECT = ("l", "m", "scale", "prior", "stage")
 @dataclass
 class _Variable:
     name: str
-    lower: Fraction | int | None = None
-    upper: Fraction | int | None = None
     is_integer: bool = False
+    default: tuple[int | None, int | None] = (None, None)
+    """The bounds of its kind. An assignment overrides them, wherever it stands."""
+    assigned: dict[str, Fraction | None] = field(default_factory=dict)
 
-    def bounds(self, text: str) -> Iterator[str]:
-        if self.lower is not None and self.lower == self.upper:
-            yield f"{text} = {self.lower}"
-            return
-        for sign, limit in ((">=", self.lower), ("<=", self.upper)):
-            if limit is not None:
-                yield f"{text} {sign} {limit}"
+    def bounds(self, text: str) -> list[str]:
+        lower, upper = self.assigned.get("lo", self.default[0]), self.assigned.get("up", self.default[1])
+        if lower is not None and lower == upper:
+            return [f"{text} = {lower}"]
+        return [f"{text} {sign} {limit}" for sign, limit in ((">=", lower), ("<=", upper)) if limit is not None]
 
 
 def read_gams(text: str, name: str) -> Problem:
@@ -89,12 +88,8 @@ class _Model:
         for item in re.finditer(rf"(?:{_QUOTED}|[^,\n'\"])+", statement[start:]):
             match = re.fullmatch(rf"({_NAME})(?![\w(\[])([^/;=]*)(?:/([^/]*)/)?", re.sub(_QUOTED, " ", item[0]).strip())
             place = start + item.start(), start + item.end()
-            if (
-                match
-                and re.search(r"\.\.|\b(variables?|equations?)$", match[0], re.IGNORECASE)
-                and " " not in match[2].strip()
-            ):
-                raise point_at(statement, *place, "a semicolon is missing before this")
+            if match and (words := match[2].lower().split()) and all(word in self.variables for word in words):
+                raise point_at(statement, *place, "words after a name describe it; part the names with commas")
             if match:
                 yield match[1], match[3]
             elif item[0].strip():
@@ -111,7 +106,7 @@ class _Model:
                 raise _error(statement, f"give the bounds of {name} by statements such as {name}.lo = 0;")
             variable = self.variables.setdefault(name.lower(), _Variable(name))
             if kind:
-                variable.lower, variable.upper = _KINDS[kind]
+                variable.default = _KINDS[kind]
                 variable.is_integer = kind in ("binary", "integer")
 
     def _declare_equations(self, statement: Located, match: re.Match[str]) -> None:
@@ -134,9 +129,8 @@ class _Model:
     def _define(self, statement: Located, match: re.Match[str]) -> None:
         name = match[1].lower()
         if name not in self.equations or self.equations[name] is not None:
-            raise _error(
-                statement,
-                f"{shorten(match[1])} is {'defined twice' if name in self.equations else 'not declared under Equations'}",
+            fault = "defined twice" if name in self.equations else "not declared under Equations"
+            raise _error(statement, f"{shorten(match[1])} is {fault}"
             )
         body = statement.tail(match.end())
         signs = list(_RELATION.finditer(body))
@@ -181,10 +175,7 @@ class _Model:
         text = statement.tail(match.end())
         unlimited = re.fullmatch({"lo": r"-\s*inf", "up": r"\+?\s*inf", "fx": "(?!)"}[attribute], text, re.IGNORECASE)
         value = None if unlimited else self._number(text)
-        if attribute != "up":
-            self.variables[name].lower = value
-        if attribute != "lo":
-            self.variables[name].upper = value
+        self.variables[name].assigned |= dict.fromkeys(("lo", "up") if attribute == "fx" else (attribute,), value)
 
     def _number(self, text: Located) -> Fraction:
         scope = Scope({name: number(value) for name, value in self.constants.items()})

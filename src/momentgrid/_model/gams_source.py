@@ -9,12 +9,19 @@ from momentgrid._model.text import Located, normalise, shorten
 _CHANGES_THE_MODEL = re.compile(
     r"\$+\s*(\w*include|macro|gdxin|load\w*|call|goto|ifthen\w*|comment|dollar|inlinecom|oninline)\b", re.IGNORECASE
 )
+# GAMS needs no semicolon before a line that begins with a keyword.
+_QUOTED_OR_END = re.compile(
+    r"""'[^'\n]{0,300}'|"[^"\n]{0,300}"|;|\Z"""
+    r"|^(?= *+(?:(?:free|positive|nonnegative|negative|binary|integer) +)?"
+    r"(?:variables?|equations?|model|solve)(?:$| +\w))",
+    re.IGNORECASE | re.MULTILINE,
+)
 
 
 def statements(text: str) -> Iterator[Located]:
     """Each knows its lines."""
     code, line, position = "\n".join(_code_lines(text)), 1, 0
-    for match in re.finditer(r"""'[^'\n]{0,300}'|"[^"\n]{0,300}"|;|\Z""", code):
+    for match in _QUOTED_OR_END.finditer(code):
         if match[0] in (";", ""):
             piece = code[position : match.start()]
             if piece.strip():
@@ -41,7 +48,7 @@ def _code_lines(text: str) -> Iterator[str]:
             )
         elif not line.startswith(("*", "$")):
             code = line.partition(comment)[0] if comment else line
-            yield code.replace("\t", " ") if code.isascii() else '"'.join(map(normalise, code.split('"')))
+            yield (code if code.isascii() else '"'.join(map(normalise, code.split('"')))).replace("\t", " ").rstrip()
             continue
         yield ""
     if opened:

@@ -10,7 +10,7 @@ import numpy as np
 from momentgrid._arrays import Floats
 from momentgrid._errors import InputError
 from momentgrid._model.algebra import gradient, group_terms, terms
-from momentgrid._model.assembly import EQUALITY, INEQUALITY, OBJECTIVE, Assembly, number_leaves, place
+from momentgrid._model.assembly import EQUALITY, INEQUALITY, OBJECTIVE, Assembly, check_size, number_leaves, place
 from momentgrid._model.data import Data
 from momentgrid._model.differences import H, across_cell, at_point, mean, time
 from momentgrid._model.family import Family
@@ -71,6 +71,7 @@ class GridScheme:
                 f"n = {n} is too small for the stencil of the differences; choose at least {self._minimum_n}"
             )
         data = {"n": Fraction(n), "h": (self.domain[1] - self.domain[0]) / (n + 1), "a": self.domain[0]}
+        check_size(sum(len(rule.leaves) * len(range(n)[rule.rows or slice(1)]) for rule in self.rules))
         layout = Layout(list(self._components(n)), (0, n + 1), data)
         assembly = Assembly(layout)
         for rule in self.rules:
@@ -136,15 +137,15 @@ class GridScheme:
             leaves = find(term, "function", "end", "scalar")
             return leaves + [Node("function", (), (leaf.value[0], 0)) for leaf in leaves if leaf.op == "function"]
 
-        for place_, part in enumerate(group_terms(terms(self.reduction.integrand), support), 1):
-            label = f"part {place_} of the integral"
+        for count, part in enumerate(group_terms(terms(self.reduction.integrand), support), 1):
+            label = f"part {count} of the integral"
             if any(leaf.value[1] for leaf in find(part, "function")) or self._needs_midpoint(part):
                 yield self._rule(OBJECTIVE, label, multiply(H, self._on_cell(part, part, 0)), slice(None), True)
             else:
                 yield self._rule(OBJECTIVE, label, multiply(H, WEIGHT, self._at_point(part, 0, 0)), slice(None))
         rest = terms(self.reduction.final_cost) or [ZERO] * (self.reduction.integrand is ZERO)
-        for place_, part in enumerate(group_terms(rest, support), 1):
-            yield self._rule(OBJECTIVE, f"part {place_} of the final cost", part, None)
+        for count, part in enumerate(group_terms(rest, support), 1):
+            yield self._rule(OBJECTIVE, f"part {count} of the final cost", part, None)
 
     def _at_point(self, expression: Node, point: int, inward: int, slopes_across: bool = False) -> Node:
         replacements = {TIME: time(self.domain, point)}

@@ -57,9 +57,8 @@ class Layout:
         placed = [number for number, component in enumerate(components) if component.placed]
         start = min((self.extents[number].start for number in placed), default=0)
         stop = max((self.extents[number].stop for number in placed), default=0)
-        if (stop - start) * len(placed) + sum(
-            extent.stop - extent.start for extent in self.extents
-        ) > 2 * MAX_VARIABLES:
+        loose = sum(len(extent) for extent, one in zip(self.extents, components, strict=True) if not one.placed)
+        if (stop - start - 2) * len(placed) + loose > MAX_VARIABLES:
             raise InputError(f"the problem has more than the limit of {MAX_VARIABLES} variables; choose a smaller n")
         free = [self._free(component, extent) for component, extent in zip(components, self.extents, strict=True)]
         spans = {

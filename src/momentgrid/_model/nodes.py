@@ -26,6 +26,8 @@ UFUNCS = FUNCTIONS | {"sign": np.sign}
 UNKNOWNS = frozenset({"variable", "scalar", "function", "end", "entry"})
 
 _MAX_BITS = 34 * MAX_DIGITS
+_KNOWN: "WeakValueDictionary[Hashable, Node]" = WeakValueDictionary()
+_LOCK = threading.RLock()
 
 
 class Node:
@@ -55,20 +57,17 @@ class Node:
     size: int
     """The number of operations, counting a shared part each time."""
 
-    _known: "WeakValueDictionary[Hashable, Node]" = WeakValueDictionary()
-    _lock = threading.RLock()
-
     def __new__(cls, op: str, args: tuple["Node", ...] = (), value: Any = None) -> "Node":
         key = (op, args, value.as_integer_ratio() if op == "number" else value)
-        with cls._lock:
-            node = cls._known.get(key)
+        with _LOCK:
+            node = _KNOWN.get(key)
             if node is None:
                 node = super().__new__(cls)
                 node.op, node.args, node.value = op, args, value
                 node.has_unknown = op in UNKNOWNS or op == "integral" or any(arg.has_unknown for arg in args)
                 node.degree = _degree(op, args) if node.has_unknown else 0
                 node.size = 1 + sum(arg.size for arg in args)
-                cls._known[key] = node
+                _KNOWN[key] = node
         return node
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -189,9 +188,9 @@ def _computed(op: str, function: np.ufunc, *args: Node) -> Node:
     """The value as computed. Where there is none the operation stays, and gives NaN or infinity when it is used."""
     with np.errstate(all="ignore"):
         value = function(*(float(arg.value) for arg in args))
-    if not abs(value) < 1e300 or 0 < abs(value) < 1e-300:
+    if not abs(value) < 1e300:
         return Node(op, args)
-    return number(Fraction(float(value)))
+    return number(Fraction(float(value))) if abs(value) > 1e-300 else ZERO
 
 
 def rebuild(node: Node, args: Sequence[Node]) -> Node:

@@ -141,7 +141,8 @@ def _term(term: Any, names: list[str], where: str) -> str:
         exponent, number = _whole(given_exponent), _whole(given_number)
         if exponent is None or not 0 <= exponent <= MAX_DEGREE:
             raise InputError(
-                f"{where}: an exponent must be whole, from 0 to the limit of {MAX_DEGREE}, not {describe(given_exponent)}"
+                f"{where}: an exponent must be whole, from 0 to the limit of {MAX_DEGREE},"
+                f" not {describe(given_exponent)}"
             )
         if number is None or not 1 <= number <= len(names):
             raise InputError(

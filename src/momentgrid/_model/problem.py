@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -19,8 +18,8 @@ class Problem:
     """An optimisation problem or a system of equations, in plain unknowns, chains or functions of one variable.
 
     The keywords are the keys of a problem file. An expression is a string, a number or a SymPy object, and one
-    item may stand for a list. Everything is checked here, and bad input raises `InputError`. A problem never
-    changes, and can be pickled.
+    item may stand for a list. Bad input raises `InputError`: here if it is in the text, and on solving if it shows
+    only in the discrete problem, as a missing end condition does. A problem never changes, and can be pickled.
 
     >>> Problem(unknowns=["x", "y"], minimize="x^4 + y^4 - x*y").has_objective
     True
@@ -167,6 +166,6 @@ def _toml(value: Any, numeric: bool) -> str:
             if sum(map(len, items)) < 90
             else "[\n" + "".join(f"  {item},\n" for item in items) + "]"
         )
-    if isinstance(value, int | Fraction) or (numeric and _NUMBER.fullmatch(value)):
+    if isinstance(value, int) or (numeric and _NUMBER.fullmatch(value)):
         return str(value)
     return '"' + re.sub(r'["\\\x00-\x1f\x7f]', lambda match: f"\\u{ord(match[0]):04x}", value) + '"'

@@ -158,8 +158,6 @@ class Program:
     def least_squares(self) -> "Program":
         """The program that minimises the sum of the squared equalities, with the same variables and inequalities."""
         squared = tuple(family.with_expression(power(family.expression, TWO)) for family in self.equalities)
-        for square, family in zip(squared, self.equalities, strict=True):
-            vars(square)["squares"] = (family,)
         return replace(self, objective=squared, equalities=())
 
     def unpack(self, x: Floats, *, auxiliaries: bool = False) -> dict[str, Any]:
@@ -216,7 +214,8 @@ class Program:
     def _complete(self, x: Floats) -> Floats:
         """Fill in the defined entries, which are zero so far. Row k of a definition is entry k less the rest."""
         for number, entries, families in self.definitions.values():
-            order = np.argsort(np.concatenate([family.positions for family in families]), kind="stable")
+            own = [np.where(self.component[one.variables] == number, one.variables, -1).max(axis=1) for one in families]
+            order = np.argsort(np.concatenate(own))
             steps = -np.concatenate([family.values(x) for family in families], axis=-1)[..., order]
             self.layout.write(x, number, entries, steps.cumsum(axis=-1))
         return x

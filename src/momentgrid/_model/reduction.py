@@ -5,6 +5,7 @@ objective keeps only first derivatives, so that one rule, the trapezoidal, serve
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -86,7 +87,7 @@ class Reduction:
         for name, order in orders.items():
             stages = [0, *(range(2 - order % 2, order, 2) if self.is_equations else range(1, order))]
             self._stages[name] = stages
-            for lower, higher in zip(stages, stages[1:], strict=False):
+            for lower, higher in pairwise(stages):
                 below, above = name + "'" * lower, name + "'" * higher
                 self.derivatives.append(above)
                 link = subtract(function(below, higher - lower), function(above))
@@ -140,11 +141,15 @@ class Reduction:
             reason = f"{sum(orders)} for the order of the equations" + (
                 f" and {len(scalars)} for {', '.join(scalars)}" if scalars else ""
             )
-            change = "add" if len(conditions) < needed else "remove"
+            change = (
+                f"add {needed - len(conditions)}" if len(conditions) < needed else f"remove {len(conditions) - needed}"
+            )
+            if scalars and len(conditions) < needed:
+                change += f", or, if {scalars[-1]} is not meant to be unknown, give it a value as a parameter"
             listed = f" ({'; '.join(one.label for one in conditions[:8])})" if conditions else ""
             raise InputError(
                 f"the problem needs {_some(needed, 'end condition')} ({reason}), but there"
-                f" {_are(len(conditions), 'condition')}{listed}; {change} {abs(needed - len(conditions))}"
+                f" {_are(len(conditions), 'condition')}{listed}; {change}"
             )
         return {equation.label: order for equation, order in zip(equations, orders, strict=True)}
 

@@ -56,7 +56,7 @@ class Reader:
     """Reads one piece of text."""
 
     def __init__(self, text: str, where: str, scope: Scope) -> None:
-        self.text = (text if isinstance(text, Located) else Located(text, where)).edited(normalise(text))
+        self.text = Located.of(text, where).edited(normalise(text))
         self.scope = scope
         self.syntax = parse(self.text)
         self._indices: dict[str, Node] = {}
@@ -108,8 +108,8 @@ class Reader:
     def known(self, piece: Syntax, what: str) -> Node:
         """An expression that may hold no unknown."""
         node = self.node(piece)
-        if node.has_unknown or TIME in nodes.find(node, "datum"):
-            raise self.error(piece, f"{what} cannot depend on an unknown or on the domain's variable")
+        if node.has_unknown or nodes.find(node, "sum") or TIME in nodes.find(node, "datum"):
+            raise self.error(piece, f"{what} cannot hold an unknown, a sum or the domain's variable")
         return node
 
     @contextmanager
@@ -172,7 +172,7 @@ class Reader:
         raise self.error(piece, f"unknown name {shorten(name)}{self._advice(name)}")
 
     def _advice(self, name: str) -> str:
-        known = [*self.scope.names(), *self._indices, "pi"]
+        known = [*self.scope.names(), *self._indices, "pi", "n"]
         if name in FUNCTIONS:
             return f"; the function needs an argument, as in {name}(...)"
         for cut in range(1, min(len(name), 20)):

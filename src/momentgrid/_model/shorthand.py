@@ -9,7 +9,7 @@ from momentgrid._model.problem import Problem
 from momentgrid._model.resolve import BUILT_IN, Reader, Scope
 from momentgrid._model.statement import read_parameters
 from momentgrid._model.syntax import Syntax
-from momentgrid._model.text import spelt_out
+from momentgrid._model.text import shorten, spelt_out
 
 _USUAL_VARIABLES = ("t", "x", "r", "s", "z", "y", "eta", "xi", "theta", "tau")
 
@@ -72,7 +72,17 @@ class _Names:
         functions += [piece.value for _, piece in calls if "'" in piece.value or self._is_known(piece.parts[0])]
         self.functions = list(dict.fromkeys(name.rstrip("'") for name in functions))
         self.plain = [name for name in dict.fromkeys(bare) if name.rstrip("'") not in self.functions]
-        self.equations = sum(self._is_equation(reader.syntax) for reader in readers)
+        equalities = [
+            reader.syntax
+            for reader in readers
+            if reader.syntax.kind == "comparison" and reader.syntax.value[0] in ("=", "==")
+        ]
+        along = [names for piece in equalities if (names := self._along(piece))]
+        self.equations, self.conditions = len(along), len(equalities) - len(along)
+        used = [name for names in along for name in names]
+        self.order = sum(
+            max((one.count("'") for one in used if one.rstrip("'") == name), default=0) for name in self.functions
+        )
 
     def _is_free(self, name: str) -> bool:
         known = spelt_out(name) in self._parameters or name in self._indices
@@ -81,26 +91,22 @@ class _Names:
     def _is_known(self, piece: Syntax) -> bool:
         return not any(one.kind == "name" and self._is_free(one.value) for one in _pieces(piece))
 
-    def _is_equation(self, piece: Syntax) -> bool:
-        along = (
-            one
-            for one in _pieces(piece, "integral")
-            if one.kind == "name" or (one.kind == "call" and not self._is_known(one.parts[0]))
-        )
-        return (
-            piece.kind == "comparison"
-            and piece.value[0] in ("=", "==")
-            and any(one.value.rstrip("'") in self.functions for one in along)
-        )
+    def _along(self, relation: Syntax) -> list[str]:
+        """The functions and derivatives that a relation uses along the domain."""
+        return [
+            piece.value
+            for piece in _pieces(relation, "integral")
+            if piece.kind == "name" or (piece.kind == "call" and not self._is_known(piece.parts[0]))
+            if piece.value.rstrip("'") in self.functions
+        ]
 
     def variable(self) -> str:
         if self._arguments:
             return self._arguments[0]
-        plain = {spelt_out(name): name for name in self.plain}
-        unused = (
-            name for name in (*_USUAL_VARIABLES, "t_") if name not in self.functions and name not in self._parameters
-        )
-        return next((plain[name] for name in _USUAL_VARIABLES if name in plain), None) or next(unused)
+        all_are_functions = self.equations == len(self.functions) + len(self.plain)
+        plain = {spelt_out(name): name for name in self.plain if not all_are_functions}
+        unused = (name for name in _USUAL_VARIABLES if name not in (*self.functions, *self.plain, *self._parameters))
+        return next((plain[name] for name in _USUAL_VARIABLES if name in plain), None) or next(unused, "t_")
 
     def ends(self, variable: str) -> tuple[str, str]:
         places: dict[float, str] = {}
@@ -109,15 +115,16 @@ class _Names:
             if node.op != "number":
                 raise reader.error(piece, "an end of the domain must be a number")
             places.setdefault(float(f"{float(node.value):.13g}"), reader.text[piece.start : piece.end])
-        if len(places) != 2:
-            found = (
-                f"only at {variable} = {next(iter(places.values()))}"
-                if len(places) == 1
-                else f"at {len(places)} places"
-            )
+        if len(places) > 2:
+            listed = shorten(", ".join(places.values()))
             raise InputError(
-                f"the domain needs two ends, but there are conditions {found}; give an end condition at each end,"
-                " such as x(0) = 0 and x(1) = 0, or state the domain"
+                f"there are conditions at {variable} = {listed}, but only the domain's two ends can have any"
+            )
+        if len(places) < 2:
+            found = "".join(f", at {variable} = {place}" for place in places.values())
+            raise InputError(
+                f"the equations need {self.order} end condition(s), and there are {self.conditions}{found}; give one at"
+                " each end, such as x(0) = 0 and x(1) = 0, or state the domain in a problem file"
             )
         return places[min(places)], places[max(places)]
 

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from momentgrid._errors import InputError
-from momentgrid._model.nodes import Node, find, negate, walk
+from momentgrid._model.nodes import Node, negate, walk
 from momentgrid._model.resolve import TIME, N, Reader, Relation, Scope
-from momentgrid._model.syntax import Syntax
-from momentgrid._model.text import shorten, spelt_out
+from momentgrid._model.syntax import Syntax, check_limits
+from momentgrid._model.text import Located, shorten, spelt_out
 
 _NAME = re.compile(r"[^\W\d]\w*")
+_QUICK_TO_PARSE = 50_000
+"""Characters."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ def read_statement(
     subject_to: Sequence[str],
 ) -> Statement:
     """`objective` is empty, or has the key minimize or maximize."""
+    texts = [(text, f"relation {place}") for place, text in enumerate(subject_to, 1)]
+    _check_limits_first([*((text, key) for key, text in objective.items()), *texts])
     scope = Scope(polynomial=bool(objective) or not domain)
     declarations = [Reader(text, "unknowns", scope) for text in unknowns]
     _check_names([*parameters, *domain], declarations)
@@ -62,16 +66,19 @@ def read_statement(
                 reader.syntax, "the objective must be one number; use integral(...), or values at the ends"
             )
         goal = negate(goal) if key == "maximize" else goal
-    relations = [
-        relation
-        for place, text in enumerate(subject_to, 1)
-        for relation in Reader(text, f"relation {place}", scope).relations()
-    ]
+    relations = [relation for text, where in texts for relation in Reader(text, where, scope).relations()]
     trees = [goal] if goal else []
     trees += [end for unknown in declared for end in unknown.ends] + [relation.expression for relation in relations]
     trees += [end for relation in relations for _, *ends in relation.ranges for end in ends]
     has_size = bool(domain) or N in walk(trees)
     return Statement(declared, scope.domain, goal, _with_distinct_labels(relations), has_size)
+
+
+def _check_limits_first(texts: list[tuple[str, str]]) -> None:
+    """Parsing a long problem takes a while, and a refusal should not have to wait for it."""
+    if sum(len(text) for text, _ in texts) > _QUICK_TO_PARSE:
+        for text, where in texts:
+            check_limits(Located.of(text, where))
 
 
 def _check_names(others: list[str], declarations: list[Reader]) -> None:
@@ -142,8 +149,6 @@ def _declare(reader: Reader, scope: Scope, variables: list[str]) -> Unknown:
             raise reader.error(piece, "a chain cannot stand beside a domain; declare its entries as plain unknowns")
         scope.chains.add(name)
         ends = tuple(reader.known(end, "the end of a chain") for end in piece.parts)
-        if any(find(end, "sum") for end in ends):
-            raise reader.error(piece, "the end of a chain cannot hold a sum")
         return Unknown(name, "chain", ends)
     if len(piece.parts) > 1:
         raise reader.error(piece, "a function has one variable; partial differential equations are not supported")

@@ -43,6 +43,9 @@ CLOSE_SQUARE: "]"
 %ignore " "
 """
 
+_LONG_NUMBER = re.compile(
+    rf"(?<![\w.])(?:[0-9]++(?:\.[0-9]*+)?[eE][-+]?[0-9]{{3,}}|(?=[0-9.]{{{MAX_EXPONENT}}})[0-9]++(?:\.[0-9]*+)?(?![eE]))"
+)
 _HINTS = (
     (r"=<", "write <= for =<"),
     (r"=>", "write >= for =>"),
@@ -144,6 +147,17 @@ def parse(text: Located) -> Syntax:
             text, start, end, _explain(text[max(0, start - 30) : start], text[start:end], text[start : start + 30])
         ) from None
     return tree
+
+
+def check_limits(text: Located) -> None:
+    """Refuse the nesting and the numbers that `parse` and `exact` would, in a small part of their time."""
+    if len(text) > MAX_NESTING:
+        _check_brackets(text)
+    for match in _LONG_NUMBER.finditer(text):
+        try:
+            exact(match[0])
+        except InputError as error:
+            raise point_at(text, *match.span(), str(error)) from None
 
 
 def _check_brackets(text: Located) -> None:

@@ -27,7 +27,9 @@ _SYMBOLS = {
     "\n\r\t\f\v\u2028\u2029\x85": " ",
 }
 _PLAIN = str.maketrans({character: plain for characters, plain in _SYMBOLS.items() for character in characters})
-_SUPERSCRIPT = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿⁱᵏᵗˣʸ]+")
+_SUPERSCRIPT = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻ]+")
+_ORDER = re.compile("⁽([⁰¹²³⁴⁵⁶⁷⁸⁹])⁾")
+_RAISED_POINT = re.compile(r"(?<![\w.^])([0-9]{1,20})·([0-9]{1,20}+)(?![.^⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻]|\*\*)")
 _FRACTION = re.compile("[¼-¾⅐-⅞]")
 _ROOT = re.compile(r"√\s*([\w.]+(?![\w.(\[']))?")
 
@@ -46,6 +48,11 @@ class Located(str):
         located = super().__new__(cls, text)
         located.where, located.line, located.source = where, 0, ""
         return located
+
+    @staticmethod
+    def of(text: str, where: str) -> "Located":
+        """`where` applies unless the text knows better."""
+        return text if isinstance(text, Located) else Located(text, where)
 
     @staticmethod
     def in_file(text: str, line: int) -> "Located":
@@ -70,8 +77,13 @@ class Located(str):
 
 def normalise(text: str) -> str:
     """Write the mathematical symbols of typeset text in ASCII. Letters of any script stay."""
+    if not text.isascii() and (dot := _RAISED_POINT.search(text)):
+        raise InputError(
+            f"{dot[0]} is ambiguous; write {dot[1]}.{dot[2]} for a decimal, or {dot[1]}*{dot[2]} for a product"
+        )
     text = text.translate(_PLAIN)
     if not text.isascii():
+        text = _ORDER.sub(lambda match: "'" * "⁰¹²³⁴⁵⁶⁷⁸⁹".index(match[1]), text)
         text = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})" if len(match[0]) > 1 else f"^{match[0]} ", text)
         text = _FRACTION.sub(r"(\g<0>)", text)
         text = _ROOT.sub(lambda match: f" sqrt({match[1]})" if match[1] else " sqrt", text)
