@@ -1,7 +1,7 @@
 """The options of a solve, checked once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -14,6 +14,7 @@ OWN_SOLVER = "momentgrid"
 SOLVERS = (OWN_SOLVER, "clarabel", "scs")
 OPERATORS = ("auto", "linear", "nonlinear")
 
+_SYNONYMS = {"parameters": "set", "tolerance": "tol", "guess": "start", "x0": "start", "timeout": "time_limit"}
 _MAX_LEVELS = 64
 _MAX_ORDER = 1000
 _MAX_THREADS = 1024
@@ -48,7 +49,8 @@ class Options:
         known = [field.name for field in fields(cls)]
         for name in keywords:
             if name not in known:
-                raise InputError(f"there is no option {name!r}{did_you_mean(name, known)}")
+                hint = did_you_mean(_SYNONYMS.get(name, name), [*known, "set"])
+                raise InputError(f"there is no option {name!r}{hint}")
         return cls(**{name: value for name, value in keywords.items() if value is not None})
 
     def __post_init__(self) -> None:
@@ -77,7 +79,7 @@ class Options:
             raise InputError(f"{name} must be a whole number {span}, not {value!r}")
         object.__setattr__(self, name, int(value))
 
-    def _real(self, name: str, allowed: Any, wanted: str) -> None:
+    def _real(self, name: str, allowed: Callable[[Any], bool], wanted: str) -> None:
         value = getattr(self, name)
         if value is None:
             return

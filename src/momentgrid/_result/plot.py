@@ -23,6 +23,8 @@ _MAX_PANELS = 5
 _MAX_LEGEND = 10
 _MAX_TICKS = 30
 _MAX_MARKERS = 60
+_MAX_LEVELS = 20
+_LEGEND: dict[str, Any] = {"fontsize": "small", "frameon": False}
 
 
 def check_destination(path: PathLike) -> None:
@@ -75,7 +77,8 @@ def draw_result(result: "Result", path: PathLike | None) -> "Figure":
         axes[0].set_axis_off()
         axes[0].text(0.5, 0.5, "no solution to draw", ha="center", transform=axes[0].transAxes)
     elif len(result.solutions) <= _MAX_LEGEND and (len(result.solutions) > 1 or (plain and arrays)):
-        axes[0].legend(fontsize="small", frameon=False)
+        handles = axes[0].get_legend_handles_labels()
+        figure.legend(*handles, loc="outside lower left", ncols=2 if plain and arrays else 4, **_LEGEND)
     if result.levels:
         _draw_convergence(axes[-1], result)
     return finish(figure, path)
@@ -108,8 +111,8 @@ def _draw_plain(axes: "Axes", result: "Result", names: list[str]) -> None:
 
 
 def _draw_convergence(axes: "Axes", result: "Result") -> None:
-    first = 0
-    for number, level in enumerate(result.levels):
+    first, tilt = 0, 45 * (len(result.levels) > 3)
+    for number, level in enumerate(result.levels[-_MAX_LEVELS:]):
         history = np.array(level.history or [level.end])
         steps = first + np.arange(len(history))
         for column, name in enumerate(Accuracy._fields):
@@ -120,8 +123,8 @@ def _draw_convergence(axes: "Axes", result: "Result") -> None:
             axes.axvspan(first - 0.5, steps[-1] + 0.5, color="0.93", zorder=0)
         if level.n:
             place = axes.get_xaxis_transform()
-            axes.text(steps.mean(), 1.01, f"n = {level.n}", transform=place, ha="center", size="x-small", rotation=45)
+            axes.text(steps.mean(), 1.01, f"n = {level.n}", transform=place, ha="center", size="x-small", rotation=tilt)
         first += len(history)
     axes.set(xlabel="interior-point step", ylabel="relative error")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    axes.legend(fontsize="small", ncols=2, loc="lower left", framealpha=0.8)
+    axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower right", ncols=4, **_LEGEND)

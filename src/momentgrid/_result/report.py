@@ -17,6 +17,7 @@ Table = list[list[str]]
 """The first row is the heading."""
 
 _WIDTH = 100
+_MAX_ROWS = 30
 _MAX_SOLUTIONS = 20
 _MAX_UNKNOWNS = 30
 _SAMPLES = 5
@@ -56,6 +57,13 @@ def aligned(table: Table) -> str:
     return "\n".join("  ".join([*map(str.rjust, row[:-1], widths), row[-1]]).rstrip() for row in table)
 
 
+def abridged(table: Table) -> Table:
+    """A long table with a row of dots in place of its middle."""
+    if len(table) <= _MAX_ROWS + 2:
+        return table
+    return [*table[: _MAX_ROWS // 2 + 1], ["..."] * len(table[0]), *table[-_MAX_ROWS // 2 :]]
+
+
 def html_table(table: Table, caption: str = "") -> str:
     def row(cells: list[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
@@ -87,7 +95,7 @@ def _level_table(levels: Sequence[Level]) -> Table:
                 level.status.replace("_", " ") + (f" ({level.label})" if level.label else ""),
             ]
         )
-    return table
+    return abridged(table)
 
 
 def _facts(result: "Result") -> list[tuple[str, str]]:

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TEXT = ("status", "stopped", "message", "fingerprint")
-_SHOWN_ROWS = 40
 _SHOWN_FEATURES = 5
 
 
@@ -101,10 +100,7 @@ class Sweep:
     def _table(self) -> report.Table:
         own = own_columns(self.name)
         shown = [self.name, own["solution"], own["objective"], *self.features[:_SHOWN_FEATURES], own["status"]]
-        body = [[_brief(row.get(heading)) for heading in shown] for row in self.rows]
-        if len(body) > _SHOWN_ROWS:
-            body[_SHOWN_ROWS // 2 : -_SHOWN_ROWS // 2] = [["..."] * len(shown)]
-        return [shown, *body]
+        return report.abridged([shown, *([_brief(row.get(heading)) for heading in shown] for row in self.rows)])
 
 
 def _brief(cell: Any) -> str:
