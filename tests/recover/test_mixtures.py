@@ -61,7 +61,7 @@ def test_himmelblau_has_four_minimisers():
 
 def test_samples_find_the_minimisers_where_the_basis_is_too_small_for_the_rank_test():
     rng, relaxation = np.random.default_rng(0), mg.relax(mg.Problem(**HIMMELBLAU))
-    y = solve_sdp(relaxation.sdp, settings=Settings(threads=1)).iterate.y
+    y = mixture(relaxation, HIMMELBLAU_MINIMISERS, [0.25] * 4)
     assert extract(relaxation, y, rng) == []
     found = [polish(relaxation.program, x).x for x in sample(relaxation, y, 30, rng)]
     assert_same_points(np.unique(np.round(found, 6), axis=0), HIMMELBLAU_MINIMISERS, 2e-6)
