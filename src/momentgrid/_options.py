@@ -73,8 +73,9 @@ class Options:
         value = getattr(self, name)
         if value is None:
             return
-        whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-        if isinstance(value, bool) or not whole or not least <= int(value) <= most:
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
             span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
             raise InputError(f"{name} must be a whole number {span}, not {value!r}")
         object.__setattr__(self, name, int(value))

@@ -50,9 +50,23 @@ def relax(
 
 
 def verify(
-    problem: Source, certificate: "Certificate | PathLike", *, set: Mapping[str, Any] | None = None
+    problem: Source,
+    certificate: "Certificate | PathLike",
+    *,
+    n: int | None = None,
+    set: Mapping[str, Any] | None = None,
 ) -> "Verdict":
-    """Check a certificate against a problem, without the solver. Read `.accepted`, `.message` and `.bound`."""
+    """Check a certificate against a problem, without the solver. Read `.accepted`, `.message` and `.bound`.
+
+    The grid is the certificate's own. Given ``n``, a certificate for another is rejected.
+    """
     from momentgrid import _proof
 
-    return _proof.verify(as_model(problem, set, "verify a certificate of"), certificate)
+    n = Options(n=n).n
+    model = as_model(problem, set, "verify a certificate of")
+    if not isinstance(certificate, _proof.Certificate):
+        certificate = _proof.Certificate.load(certificate)
+    if n is not None and n != certificate.n:
+        grid = "a problem with no size" if certificate.n is None else f"n = {certificate.n}"
+        return _proof.Verdict(False, f"The certificate is rejected: it was made for {grid}, not for n = {n}.")
+    return _proof.verify(model, certificate)

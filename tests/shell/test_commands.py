@@ -24,13 +24,8 @@ def disc(folder):
 def test_json_has_the_documented_keys_and_the_exact_solution(command):
     done = command("bvp", *BVP1, "--n", 100, "--method", "multigrid", "--json")
     data = done.json
-    assert (done.status, data["format"], data["n"], data["method"], data["status"]) == (
-        0,
-        1,
-        100,
-        "multigrid",
-        "solved",
-    )
+    assert (done.status, data["status"]) == (0, "solved")
+    assert (data["format"], data["n"], data["method"]) == (1, 100, "multigrid")
     assert data["bound"] == {"value": 0.0, "verified": True}
     assert data["solutions"][0]["values"]["x"] == pytest.approx(1 / (np.array(data["grid"]["t"]) + 2), abs=1e-6)
     assert [level["n"] for level in data["levels"]] == sorted(level["n"] for level in data["levels"])
@@ -86,7 +81,29 @@ def test_a_certificate_is_accepted_only_for_its_own_problem(command, disc):
     assert (accepted.status, accepted.json["accepted"], bound["verified"]) == (0, True, True)
     assert accepted.json["bound"] == pytest.approx(bound["value"])
     rejected = command("verify", disc, "proof", "--set", "r=1.01")
-    assert (rejected.status, rejected.out.split(":")[0]) == (1, "rejected")
+    assert rejected.status == 1 and "rejected" in rejected.out
+
+
+def test_a_certificate_is_checked_on_its_own_grid_unless_another_is_asked_for(command):
+    command("solve", "double_well", "--n", "4e1", "--certificate", "proof")
+    own, same, other = (command("verify", "double_well", "proof", *size) for size in ([], ["--n", 40], ["--n", 41]))
+    assert (own.status, same.status, other.status) == (0, 0, 1)
+    assert "n = 40" in own.out and "n = 40, not for n = 41" in other.out
+
+
+def test_relax_reports_the_sizes_of_the_papers_relaxation(command):
+    sizes = command("relax", "bvp1", "--n", 100, "--paper", "--out", "r.dat-s", "--json").json
+    # 98 cliques of three; each has C(9, 3) monomials up to degree 6, and shares C(8, 2) with the next.
+    assert sizes == {"order": 3, "moments": 98 * 84 - 97 * 28 - 1, "equalities": 0, "blocks": 98, "largest_block": 20}
+
+
+def test_memory_that_runs_out_before_the_solve_gets_one_message(command, monkeypatch):
+    def exhaust(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("momentgrid._solve.dispatch.discretise", exhaust)
+    done = command("solve", "bvp1")
+    assert (done.status, done.err) == (2, "error: the memory ran out; lower n or the order\n")
 
 
 def test_every_gallery_problem_prints_as_a_file_that_states_it(command):
@@ -104,6 +121,7 @@ def test_every_gallery_problem_prints_as_a_file_that_states_it(command):
         (["solve", "bvp1", "--method", "fast"], "method must be one of"),
         (["solve", "bvp1", "--n", "0"], "at least 1"),
         (["solve", "bvp1", "--n", "ten"], "--n"),
+        (["solve", "bvp1", "--n", "2.5"], "whole number"),
         (["solve", "bvp1", "--tol", "nan"], "tol must be"),
         (["solve", "bvp1", "--levels", "65"], "from 1 to 64"),
         (["solve", "bvp1", "--time-limit", "0"], "time limit"),

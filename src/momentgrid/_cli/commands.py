@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import momentgrid as mg
-from momentgrid._cli.options import JSON, OUTPUT, PARAMETERS, RELAXATION, SOLVING, keywords, with_options
+from momentgrid._cli.options import CHECKING, JSON, OUTPUT, RELAXATION, SOLVING, keywords, with_options
 from momentgrid._text import printable
 
 app = Typer(
@@ -48,7 +48,7 @@ def _root(
 @with_options(RELAXATION, SOLVING, OUTPUT)
 def solve(problem: ProblemName, **options: Any) -> None:
     """Solve a problem from a file or from the gallery."""
-    _solve_and_print(problem, keywords(options))
+    _solve_and_print(problem, keywords(options), options["json"])
 
 
 @app.command()
@@ -63,11 +63,12 @@ def bvp(
     momentgrid bvp "u'' + lam*exp(u) = 0" "u(0) = 0" "u(1) = 0" --set lam=1 --all
     """
     given = keywords(options)
-    _solve_and_print(mg.bvp(*map(str.strip, relations), parameters=given.pop("set", None)), given)
+    problem = mg.bvp(*map(str.strip, relations), parameters=given.pop("set", None))
+    _solve_and_print(problem, given, options["json"])
 
 
 @app.command()
-@with_options(RELAXATION)
+@with_options(RELAXATION, JSON)
 def relax(
     problem: ProblemName,
     out: Annotated[str, Option("--out", metavar="FILE.dat-s", help="Where to write it, in SDPA's sparse format.")],
@@ -75,28 +76,34 @@ def relax(
 ) -> None:
     """Write the relaxation to a file, and stop."""
     relaxation = mg.relax(problem, out=out, **keywords(options))
-    groups = relaxation.sdp.groups
-    _say(
-        f"{out}: order {relaxation.order}, {len(relaxation.sdp.b)} moments, {len(relaxation.sdp.e)} equalities, "
-        f"{sum(group.count for group in groups)} blocks of size up to {max((g.size for g in groups), default=0)}"
-    )
+    sdp = relaxation.sdp
+    sizes = {
+        "order": int(relaxation.order),
+        "moments": len(sdp.b),
+        "equalities": len(sdp.e),
+        "blocks": sum(group.count for group in sdp.groups),
+        "largest_block": max((int(group.size) for group in sdp.groups), default=0),
+    }
+    if options["json"]:
+        print(json.dumps(sizes))
+    else:
+        _say(f"{out}: " + ", ".join(f"{name.replace('_', ' ')} {size}" for name, size in sizes.items()))
 
 
 @app.command()
-@with_options(PARAMETERS, JSON)
+@with_options(CHECKING, JSON)
 def verify(
     problem: ProblemName,
     certificate: Annotated[str, Argument(metavar="CERTIFICATE", help="A file that solve --certificate wrote.")],
     **options: Any,
 ) -> None:
     """Check a saved certificate, without the solver."""
-    given = keywords(options)
-    verdict = mg.verify(problem, certificate, set=given.get("set"))
-    if given.get("json"):
+    verdict = mg.verify(problem, certificate, **keywords(options))
+    if options["json"]:
         bound = verdict.bound if verdict.bound is not None and math.isfinite(verdict.bound) else None
         print(json.dumps({"accepted": bool(verdict.accepted), "bound": bound, "message": verdict.message}))
     else:
-        print(printable(f"{'accepted' if verdict.accepted else 'rejected'}: {verdict.message}"))
+        print(printable(verdict.message))
     raise Exit(0 if verdict.accepted else 1)
 
 
@@ -115,12 +122,11 @@ def sweep(
 ) -> None:
     """Solve a problem for a range of n or of a parameter."""
     given = keywords(options)
-    as_json = given.pop("json", False)
     with _live_progress(otherwise=_say) as progress:
         table = mg.sweep(
             problem, over, out=out, plot=plot, scheduler=scheduler, workers=workers, progress=progress, **given
         )
-    print(table.to_json() if as_json else table)
+    print(table.to_json() if options["json"] else table)
     raise Exit(0 if table.conclusive else 1)
 
 
@@ -142,8 +148,7 @@ def _say(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
-def _solve_and_print(problem: "mg.Problem | str", options: dict[str, Any]) -> None:
-    as_json = options.pop("json", False)
+def _solve_and_print(problem: "mg.Problem | str", options: dict[str, Any], as_json: bool) -> None:
     with _live_progress() as progress:
         result = mg.solve(problem, progress=progress, **options)
     print(result.to_json() if as_json else result)

@@ -21,12 +21,17 @@ PARAMETERS: Group = {
     "set": _option(list[str], "--set", "NAME=VALUE", "Override a parameter. May be repeated."),
 }
 RELAXATION: Group = {
-    "n": _option(int, "--n", "N", "Interior grid points, or the length of a chain. Default: the file's, or 1000."),
+    # A float, so that 1e6 can be typed.
+    "n": _option(float, "--n", "N", "Interior grid points, or the length of a chain. Default: the file's, or 1000."),
     **PARAMETERS,
     "order": _option(int, "--order", "W", "Relaxation order. Default: the lowest, raised by auto while a gap remains."),
     "paper": _option(bool, "--paper", None, "The paper's relaxation exactly: full basis, no scaling, no reduction."),
     "perturb": _option(float, "--perturb", "EPS", "Add a random linear term with entries up to EPS. Default: 0."),
     "seed": _option(int, "--seed", "S", "The seed of all randomness. Default: 0."),
+}
+CHECKING: Group = {
+    "n": _option(float, "--n", "N", "Reject a certificate for another n. Default: the certificate's."),
+    **PARAMETERS,
 }
 SOLVING: Group = {
     "all": _option(bool, "--all", None, "Look for every solution or minimiser."),
@@ -70,8 +75,8 @@ def with_options(*groups: Group) -> Callable[[Command], Command]:
 
 
 def keywords(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that were given, as the Python interface takes them."""
-    given = {name: value for name, value in options.items() if value is not None}
+    """The options that were given, as the Python interface takes them. Printing is the command's own affair."""
+    given = {name: value for name, value in options.items() if value is not None and name not in JSON}
     if "set" in given:
         given["set"] = assignments(given["set"], "--set", "NAME=VALUE, such as lam=3.5")
     return given
