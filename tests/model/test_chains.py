@@ -9,7 +9,6 @@ from momentgrid._errors import InputError
 from momentgrid._model import Problem, discretise, load
 
 
-
 def chain(minimize, *relations, n=6, unknowns="x[1..n]"):
     return discretise(Problem(unknowns=unknowns, n=n, minimize=minimize, subject_to=relations))
 
@@ -21,7 +20,9 @@ def random(size):
 def test_broyden_is_its_formula():
     program, x = discretise(load("broyden"), 7), random(7)
     padded = np.pad(x, 1)
-    assert program.objective_value(x) == pytest.approx((((3 - 2 * x) * x - padded[:-2] - 2 * padded[2:] + 1) ** 2).sum())
+    assert program.objective_value(x) == pytest.approx(
+        (((3 - 2 * x) * x - padded[:-2] - 2 * padded[2:] + 1) ** 2).sum()
+    )
     assert [family.variables.shape for family in program.objective] == [(1, 2), (5, 3), (1, 2)]
     assert program.position == pytest.approx(np.arange(1, 8) / 8)
     assert (program.equalities, program.minimum_n) == ((), 3)
@@ -38,9 +39,22 @@ def test_broyden_is_its_formula():
         ("sum(x[2*k]*x[2*k-1], k = 1..n/2)", [], lambda x: x[1::2] @ x[:-1:2]),
         ("sum(x[i]*x[j], i = 1..n, j = 1..i)", [], lambda x: np.tril(np.outer(x, x)).sum()),
         ("sum(sum(x[j], j = 1..k)^2, k = 1..n)", [], lambda x: (x.cumsum() ** 2).sum()),
+        (
+            "sum(sum(x[j]^k, j = 1..3)^2, k = 1..n)",
+            [],
+            lambda x: sum((x[:3] ** k).sum() ** 2 for k in range(1, len(x) + 1)),
+        ),
         ("sum(x[k], k = 1..n)^2/n", [], lambda x: x.sum() ** 2 / len(x)),
-        ("sum((x[k] - sum(j*x[j], j = 1..n))^2, k = 1..n)", [], lambda x: ((x - x @ np.arange(1, len(x) + 1)) ** 2).sum()),
-        ("sum((-1)^k*x[k]^3 + sin(k), k = 1..n)", [], lambda x: sum((-1) ** k * v**3 + np.sin(k) for k, v in enumerate(x, 1))),
+        (
+            "sum((x[k] - sum(j*x[j], j = 1..n))^2, k = 1..n)",
+            [],
+            lambda x: ((x - x @ np.arange(1, len(x) + 1)) ** 2).sum(),
+        ),
+        (
+            "sum((-1)^k*x[k]^3 + sin(k), k = 1..n)",
+            [],
+            lambda x: sum((-1) ** k * v**3 + np.sin(k) for k, v in enumerate(x, 1)),
+        ),
     ],
 )
 @pytest.mark.parametrize("n", [5, 31])
@@ -74,7 +88,7 @@ def test_simple_bounds_are_set_aside_and_enclosed():
     assert program.upper == pytest.approx([0.1, 0.05, 0.3, 0.4])
     assert [family.label for family in program.inequalities] == ["x[1]^2 <= 1"]
     lower, upper = program.outer_bounds
-    assert all(1 / 3 - 1e-15 < low and Fraction(low) <= Fraction(1, 3) for low in lower)
+    assert all(low > 1 / 3 - 1e-15 and Fraction(low) <= Fraction(1, 3) for low in lower)
     assert all(Fraction(high) >= Fraction(top, 20) for high, top in zip(upper, (2, 1, 6, 8), strict=True))
 
 

@@ -34,6 +34,9 @@ def value(text, unknowns=("x", "y"), **keys):
         ("sum(k*x, k = 1..4)", 10 * X),
         ("x/sum(k, k = 1..3)", X / 6),
         ("sum(x, k = 2..1)", 0),
+        ("sum((k - x*(1 - y^k))^2, k = 0..3)", sum((k - X * (1 - Y**k)) ** 2 for k in range(4))),
+        ("x*sum(y^(2*k), k = 0..2)^2", X * (1 + Y**2 + Y**4) ** 2),
+        ("4*arctan(1) + sec(0)*x + coth(1)", math.pi + X + 1 / math.tanh(1)),
         ("−3·x² + y³ × 10⁻¹", -3 * X**2 + Y**3 / 10),
         ("½·x + √3/2 + 2·π", X / 2 + math.sqrt(3) / 2 + 2 * math.pi),
         ("x\u00a0–\u2009y\n + （x）", 2 * X - Y),
@@ -84,6 +87,10 @@ def test_parameters_use_each_other_in_any_order_and_can_be_changed():
         ("1/x", "1/x is not a polynomial"),
         ("2^x", "not a polynomial"),
         ("x^0.5", "not a polynomial"),
+        ("sum(x^(k - 2), k = 1..3)", "whole and not negative"),
+        ("sum(x^(k/2), k = 1..3)", "an exponent is 0.5"),
+        ("x*sin²(1)", r"as in sin\(t\)\^2"),
+        ("(x*y)'", "only an expression in functions"),
         ("x/0", "divides by zero"),
         ("x*log(-1)", "not a real number"),
         ("integral(x)", "needs a domain"),
@@ -93,6 +100,22 @@ def test_parameters_use_each_other_in_any_order_and_can_be_changed():
 def test_refusals_name_the_cause(text, message):
     with pytest.raises(InputError, match=message):
         value(text)
+
+
+@pytest.mark.parametrize("mark", [", ", "; ", "\n", ",\n"])
+def test_several_relations_in_one_string(mark):
+    relations = ["x'' = power(x, 3)", "x(0) = 1", "x'(1) ≥ 0", "x(1) = 2"]
+    assert bvp(mark.join(relations) + mark) == bvp(*relations)
+
+
+def test_a_relation_may_run_over_several_lines():
+    program = discretise(Problem(unknowns="x, y", subject_to="0 <= x\n - y <= 1"))
+    assert [program.is_feasible(np.array([2.0, y])) for y in (0.5, 1.5, 2.5)] == [False, True, False]
+
+
+def test_a_chain_of_equalities_fixes_both_ends():
+    program = discretise(bvp("u'' = 1", "u(0) = u(1) = 2"), 5)
+    assert program.unpack(np.zeros(5))["u"].tolist() == [2, 0, 0, 0, 0, 0, 2]
 
 
 def test_a_message_points_at_the_place():
@@ -126,6 +149,14 @@ LINE = {"unknowns": "x(t)", "domain": {"t": [0, 1]}}
         ({**LINE, "unknowns": "u(t, s)", "minimize": "1"}, "partial differential"),
         ({**LINE, "domain": {"t": [1, 0]}, "minimize": "1"}, "right end"),
         ({**LINE, "unknowns": "x(t), T", "domain": {"t": [0, "T"]}, "minimize": "T"}, "cannot be unknown"),
+        ({**LINE, "subject_to": "dx/dt = x"}, "written with primes"),
+        ({**LINE, "minimize": "integral(sum(x^(-k), k = 1..2))"}, "not a polynomial"),
+        ({**LINE, "minimize": "c", "parameters": {"c": "sum(k, k = 1..2)"}}, "cannot be a sum"),
+        ({"unknowns": "x[1..3]", "minimize": "x_2"}, r"written x\[2\]"),
+        ({"unknowns": "x, y", "subject_to": "x = 1,5*y = 2"}, "1,5 is ambiguous"),
+        ({"unknowns": "x, y", "subject_to": "x, y >= 0"}, "string of its own"),
+        ({"unknowns": "x, y", "subject_to": "x >= 0\n-y >= 1"}, "may continue a relation"),
+        ({"unknowns": "x[1..3]", "subject_to": "x[1] >= 0, x[k] <= 1 for k = 1..3"}, "string of its own"),
         ({**LINE, "minimize": "x^2"}, "one number"),
         ({**LINE, "subject_to": "x(0.5) = 1"}, "only at an end"),
         ({**LINE, "minimize": "integral(exp(x))"}, "not a polynomial"),
@@ -143,11 +174,20 @@ def test_sympy_gives_the_same_programs_as_text():
     slope = u(t).diff(t)
     pairs = [
         (
-            bvp(sympy.Eq(u(t).diff(t, 2), 0.1 * sympy.exp(u(t)) + sympy.E), u(0) - 1 >= 0, sympy.Eq(u(0), 2), sympy.Eq(slope.subs(t, 1), 2)),
+            bvp(
+                sympy.Eq(u(t).diff(t, 2), 0.1 * sympy.exp(u(t)) + sympy.E),
+                u(0) - 1 >= 0,
+                sympy.Eq(u(0), 2),
+                sympy.Eq(slope.subs(t, 1), 2),
+            ),
             bvp("u'' = 0.1*exp(u) + exp(1)", "u(0) >= 1", "u(0) = 2", "u'(1) = 2"),
         ),
         (
-            Problem(unknowns=[u(t), lam], domain={t: (0, sympy.pi)}, minimize=sympy.Integral(slope**2 / 3 + lam * u(t), (t, 0, sympy.pi))),
+            Problem(
+                unknowns=[u(t), lam],
+                domain={t: (0, sympy.pi)},
+                minimize=sympy.Integral(slope**2 / 3 + lam * u(t), (t, 0, sympy.pi)),
+            ),
             Problem(unknowns="u(t), lambda", domain={"t": (0, "pi")}, minimize="integral(u'^2/3 + lambda*u)"),
         ),
         (

@@ -24,7 +24,9 @@ LEAVES = {
 
 def _extend(parts):
     def binary(sign, function):
-        return st.builds(lambda a, b: (f"({a[0]} {sign} {b[0]})", lambda x, k: function(a[1](x, k), b[1](x, k))), parts, parts)
+        return st.builds(
+            lambda a, b: (f"({a[0]} {sign} {b[0]})", lambda x, k: function(a[1](x, k), b[1](x, k))), parts, parts
+        )
 
     return st.one_of(
         binary("+", Fraction.__add__),
@@ -47,7 +49,9 @@ def ball_ends(ball, index=()):
 @given(expressions, st.integers(0, 99))
 def test_values_and_expansions_agree_with_fractions(expression, seed):
     text, function = expression
-    program = discretise(Problem(unknowns="x[1..n]", n=ROWS, minimize=f"sum({text}, k = 1..n)", subject_to="x[0] = 1/3"))
+    program = discretise(
+        Problem(unknowns="x[1..n]", n=ROWS, minimize=f"sum({text}, k = 1..n)", subject_to="x[0] = 1/3")
+    )
     center, radius, z = np.random.default_rng(seed).uniform(-1, 1, (3, ROWS))
     point = [Fraction(c) + Fraction(r) * Fraction(one) for c, r, one in zip(center, radius, z, strict=True)]
     expected = sum(function([Fraction(1, 3), *point], k) for k in range(1, ROWS + 1))
@@ -58,14 +62,18 @@ def test_values_and_expansions_agree_with_fractions(expression, seed):
         expanded += (coefficients * (z[family.variables][:, None, :] ** exponents).prod(axis=2)).sum()
         exponents, balls = family.expand_exact(center, radius)
         for row, term in np.ndindex(balls.high.shape):
-            monomial = prod(Fraction(z[j]) ** int(e) for j, e in zip(family.variables[row], exponents[term], strict=True))
+            monomial = prod(
+                Fraction(z[j]) ** int(e) for j, e in zip(family.variables[row], exponents[term], strict=True)
+            )
             value, error = ball_ends(balls, (row, term))
             middle, spread, size = middle + value * monomial, spread + error * abs(monomial), size + abs(value)
     assert expanded == pytest.approx(float(expected), abs=1e-12 * float(1 + size))
     assert abs(middle - expected) <= spread <= 1e-24 * (1 + size)
 
 
-fractions = st.builds(lambda f, e: f * Fraction(2) ** e, st.fractions(-9, 9, max_denominator=10**20), st.integers(-540, 300))
+fractions = st.builds(
+    lambda f, e: f * Fraction(2) ** e, st.fractions(-9, 9, max_denominator=10**20), st.integers(-540, 300)
+)
 
 
 @given(fractions, fractions, fractions)
@@ -86,7 +94,10 @@ def test_exact_coefficients_have_no_radius():
 
 
 def test_derivatives_match_differences_for_every_function():
-    equation = "x'' + sin(x)*cos(x') + tan(x/4) - exp(x)/(1 + x^2) + log(x) + sqrt(x) + abs(x') = sinh(x) + cosh(x)*tanh(x') + x^t + 2^x + x^-1.5"
+    equation = (
+        "x'' + sin(x)*cos(x') + tan(x/4) - exp(x)/(1 + x^2) + log(x) + sqrt(x) + abs(x') + atan(x)*asin(x/2)"
+        " = sinh(x) + cosh(x)*tanh(x') + x^t + 2^x + x^-1.5 + acos(x/3)*sech(x)"
+    )
     program = discretise(bvp(equation, "x(0)^2 = x(1)", "x'(1)*x(1) = 1"), 4)
     rng = np.random.default_rng(1)
     x, weights, size = rng.uniform(0.5, 1.5, program.size), rng.normal(size=program.size), program.size
@@ -114,7 +125,12 @@ def test_differences_are_taken_first():
 
 @pytest.mark.parametrize(
     ("term", "count"),
-    [("100*(x[k] - x[1]^2)^2 + (1 - x[k])^2", 2), ("k*x[k]^2*x[1]^4/3", 1), ("(k - 3)*x[k]^2", None), ("x[k]^2 - 1", None)],
+    [
+        ("100*(x[k] - x[1]^2)^2 + (1 - x[k])^2", 2),
+        ("k*x[k]^2*x[1]^4/3", 1),
+        ("(k - 3)*x[k]^2", None),
+        ("x[k]^2 - 1", None),
+    ],
 )
 def test_squares(term, count):
     (family,) = discretise(Problem(unknowns="x[1..4]", minimize=f"sum({term}, k = 2..4)")).objective
@@ -127,7 +143,11 @@ def test_squares(term, count):
 def test_from_polynomials_expands_to_what_it_was_given():
     exponents, coefficients = np.array([[0, 0], [0, 1], [2, 1]]), np.array([[1, 2, 3], [4, 5, 0.1]])
     family = Family.from_polynomials(np.array([[0, 1], [2, 0]]), exponents, coefficients)
-    assert (family.degree, *(part.tolist() for part in family.expand())) == (3, exponents.tolist(), coefficients.tolist())
+    assert (family.degree, *(part.tolist() for part in family.expand())) == (
+        3,
+        exponents.tolist(),
+        coefficients.tolist(),
+    )
     assert family.values(np.array([1.0, 2, 3])) == pytest.approx([11, 9.9])
 
 

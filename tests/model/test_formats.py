@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 import pytest
-
 from model.samples import SAMPLES
+
 from momentgrid._errors import InputError
 from momentgrid._model import discretise, load
 
@@ -97,12 +97,21 @@ def test_other_spellings_give_the_same_problem(read, suffix, changes):
         (".json", "[2, 0]", "[-2, 0]", "exponent must be whole"),
         (".json", "[-4]", '["x"]', "constraint 1, term 2: a number"),
         (".json", "[-4]", "[NaN]", "finite"),
+        (".json", '"nobody"', '"nobody",', "no comma after the last|trailing comma"),
+        (".json", '"author"', '// "author"', "no comments"),
         (".json", '"<=0"', '"<0"', 'constraint 1: "set"'),
     ],
 )
 def test_what_is_ambiguous_or_unsupported_is_refused(read, suffix, old, new, message):
     with pytest.raises(InputError, match=message):
         read(suffix, (old, new))
+
+
+@pytest.mark.parametrize("suffix", SAMPLES)
+def test_a_markdown_fence_is_dropped_and_an_empty_file_refused(read, suffix):
+    assert_is_the_sample(read(suffix, text=f"```{suffix[1:]}\n{SAMPLES[suffix]}\n```\n"))
+    with pytest.raises(InputError, match="is empty"):
+        read(suffix, text=" \n")
 
 
 def test_a_bound_on_the_objective_variable_bounds_the_objective(read):

@@ -7,8 +7,8 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-
 from model.samples import SAMPLES
+
 from momentgrid._errors import InputError
 from momentgrid._model import Problem, bvp, discretise, gallery_text
 from momentgrid._model.gams import read_gams
@@ -16,7 +16,8 @@ from momentgrid._model.poema import read_poema
 from momentgrid._model.toml import read_toml
 
 CASES = int(os.environ.get("FUZZ_CASES", "400"))
-NOISE = [*"()[]{},;.'\"=<>+-*/^$#\\ \n\tnktxy019", "..", "1e150", "1e-150", "1e999", "²", "−", "λ", "√", "\ud800", "٣", "inf", "nan", "null", "true", "for", "sum(", "integral(", "[]", "{}", "=E="]  # fmt: skip
+WORDS = ".. 1e150 1e-150 1e999 inf nan null true for sum( integral( [] {} =E="
+NOISE = [*"()[]{},;.'\"=<>+-*/^$#\\ \n\tnktxy019²−λ√٣\ud800", *WORDS.split()]
 NUMBERS = ["0", "1", "2", "0.5", "n", "pi", "1e150", "1e-150", "(-1)", "a"]
 
 
@@ -74,18 +75,22 @@ def expression(rng, leaves, forms, depth=3):
 def random_chain(rng):
     def text(*more):
         leaves = ["x[1]", "x[n]", "x[0]", "y", *more]
-        return expression(rng, leaves, ["sum({}*x[j], j = 1..n)", "sum({}, i = 0..2)", "x[{}]"])
+        return expression(
+            rng, leaves, ["sum({}*x[j], j = 1..n)", "sum({}, i = 0..2)", "x[{}]", "sum(({})^i, i = 0..2)"]
+        )
 
     relations = [f"x[0] = {text()}", f"{text('x[k]', 'k', 'x[k-1]')} {rng.choice(['=', '<='])} {text()} for k = 1..n"]
     objective = f"sum({text('x[k]', 'x[k-1]', 'k')}, k = 1..n) + {text()}"
-    return Problem(unknowns="x[1..n], y", parameters={"a": "1/n"}, minimize=objective, subject_to=relations[: rng.randrange(3)])
+    return Problem(
+        unknowns="x[1..n], y", parameters={"a": "1/n"}, minimize=objective, subject_to=relations[: rng.randrange(3)]
+    )
 
 
 def random_functions(rng):
     ends = ["x(0)", "x'(1)", "x(1)", "x''(0)"]
 
     def text(*leaves):
-        return expression(rng, [*ends, *leaves], ["integral({}*x)", "sum({}*i, i = 1..2)"], 2)
+        return expression(rng, [*ends, *leaves], ["integral({}*x)", "sum(({})^i, i = 1..2)", "({})'"], 2)
 
     along = ("x", "x'", "t", "x", "t", "x''")
     order, sign = rng.randrange(5), rng.choice(["=", ">="])

@@ -31,7 +31,7 @@ def newton(program, x):
 
 def errors(problem, exact):
     found = []
-    for n in (19, 39, 79):
+    for n in (79, 159, 319):
         program = discretise(problem, n)
         wanted = exact(program.grid)
         x, _ = newton(program, program.pack(wanted))
@@ -62,8 +62,26 @@ CASES = {
         lambda t: {"x": np.exp(t), "y": np.exp(t)},
     ),
     "algebraic": (bvp("y'' = y", "x = y'", "y(0) = 1", "y(1) = exp(1)"), lambda t: {"x": np.exp(t), "y": np.exp(t)}),
-    "singular end": (bvp("x'' + 2*x'/t + x^5 = 0", "x'(0) = 0", "x(1) = sqrt(3)/2"), lambda t: {"x": (1 + t**2 / 3) ** -0.5}),
-    "singular first order": (bvp("x' = sin(t)/t*t*x", "x(0) = 1", domain=(0, 1)), lambda t: {"x": np.exp(1 - np.cos(t))}),
+    "singular end": (
+        bvp("x'' + 2*x'/t + x^5 = 0", "x'(0) = 0", "x(1) = sqrt(3)/2"),
+        lambda t: {"x": (1 + t**2 / 3) ** -0.5},
+    ),
+    "singular first order": (
+        bvp("x' = sin(t)/t*t*x", "x(0) = 1", domain=(0, 1)),
+        lambda t: {"x": np.exp(1 - np.cos(t))},
+    ),
+    "flux form": (bvp("(exp(-t)*x')' = 0", "x(0) = 1", "x(1) = exp(1)"), exponential),
+    "nonlinear flux": (bvp("(x^2)'' = 4*x^2", "x(0) = 1", "x'(1) = exp(1)"), exponential),
+    "integro-differential": (bvp("x'' = x + integral(t*x) - 1", "x(0) = 1", "x(1) = exp(1)"), exponential),
+    "pole hidden by rounding": (
+        Problem(
+            unknowns="x(t)",
+            domain={"t": [0, "pi"]},
+            minimize="integral(x'^2 + (x - sin(t)^2)^2/sin(t) + 4*cos(2*t)*x)",
+            subject_to="x(0) = 0",
+        ),
+        lambda t: {"x": np.sin(t) ** 2},
+    ),
     "eigenvalue": (
         bvp("x'' = -lam*x", "x(0) = 0", "x(pi) = 0", "integral(x'^2) = pi/2"),
         lambda t: {"x": np.sin(t), "lam": 1},
@@ -121,7 +139,7 @@ def test_a_scalar_factor_moves_inside_the_integral():
 NORMS = [101.554036, 101.515809, 101.554254, 101.745864, 103.179384, 101.555094, 142.244118, 755.932878, 297.018636]
 
 
-@pytest.mark.parametrize(("number", "norm"), enumerate(NORMS, 1))
+@pytest.mark.parametrize(("number", "norm"), list(enumerate(NORMS, 1)))
 def test_the_papers_objectives(number, norm):
     program = discretise(load(f"bvp{number}"), 100).least_squares()
     total = Counter()

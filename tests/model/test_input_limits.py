@@ -30,9 +30,9 @@ def file(name, text):
     return load(name)
 
 
-def many_functions():
-    names = [f"u{i}(t)" for i in range(50)]
-    return discretise(Problem(unknowns=names, domain={"t": [0, 1]}, n=limits.MAX_N, minimize="u0(0)"))
+def many_functions(count, n):
+    names = [f"u{i}(t)" for i in range(count)]
+    return discretise(Problem(unknowns=names, domain={"t": [0, 1]}, n=n, minimize="u0(0)"))
 
 
 def expansion():
@@ -50,8 +50,14 @@ CASES = {
     "TOML lists": (lambda: file("deep.toml", "n = " + "[" * 10**6), "nested"),
     "TOML keys": (lambda: file("dots.toml", "a." * 10**6 + "a = 1"), "nested"),
     "JSON lists": (lambda: file("deep.json", "[" * 10**6), "nested"),
-    "GAMS brackets": (lambda: file("deep.gms", "Variables objvar; Equation e; e.. " + "(" * 10**6 + "=E= 0;"), "nested"),
+    "GAMS brackets": (
+        lambda: file("deep.gms", "Variables objvar; Equation e; e.. " + "(" * 10**6 + "=E= 0;"),
+        "nested",
+    ),
     "degree": (lambda: plain("(x^50 + 1)^1000000000"), "degree"),
+    "degree at the end": (lambda: plain("x + " * 10**6 + "x^101"), "degree"),
+    "running exponent": (lambda: chain("sum(x[k]^k, k = 1..n)", 10**6), "degree"),
+    "functions": (lambda: many_functions(limits.MAX_FUNCTIONS + 1, 3), "unknown functions"),
     "derivative": (lambda: bvp("x" + "'" * 10**5 + " = 0", "x(0) = 0", "x(1) = 0"), "order above"),
     "digits": (lambda: plain("1" * 10**6), "digits"),
     "TOML digits": (lambda: file("long.toml", "n = " + "1" * 10**6), "digits"),
@@ -63,7 +69,7 @@ CASES = {
     "operations": (lambda: plain("p60*x", parameters=DOUBLING), "operations"),
     "n": (lambda: chain("x[1]", 10**12), "limit"),
     "chain": (lambda: chain("x[1]", 10**6, unknowns="x[1..n^2]"), "limit"),
-    "variables": (many_functions, "limit"),
+    "variables": (lambda: many_functions(50, limits.MAX_N), "limit"),
     "rows": (lambda: chain("sum(x[i]*x[j], i = 1..n, j = 1..n)", 10**5), "limit"),
     "entries": (lambda: chain("sum(sum(x[j], j = k..k+999)^2, k = 1..n-999)", 10**6), "limit"),
     "written out": (lambda: chain("sum(sum(x[j], j = 1..k)^2, k = 1..n)", 10**5), "written"),

@@ -19,6 +19,7 @@ from momentgrid._model.nodes import (
     negate,
     number,
     power,
+    raised,
     substitute,
     subtract,
 )
@@ -35,6 +36,9 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "sinh": lambda argument, value: apply("cosh", argument),
     "cosh": lambda argument, value: apply("sinh", argument),
     "tanh": lambda argument, value: subtract(ONE, power(value, TWO)),
+    "asin": lambda argument, value: divide(ONE, apply("cos", value)),
+    "acos": lambda argument, value: divide(MINUS_ONE, apply("sin", value)),
+    "atan": lambda argument, value: divide(ONE, add(ONE, power(argument, TWO))),
 }
 
 
@@ -93,6 +97,18 @@ def gradient(root: Node) -> dict[Node, Node]:
     return fold(root, combine, lambda node: not node.has_unknown or node.op in UNKNOWNS)
 
 
+def derivative(root: Node, time: Node) -> Node:
+    """The total derivative of an expression in functions and in their variable, the datum `time`."""
+    clock = Node("scalar", (), "")
+    slopes = gradient(substitute(root, {time: clock}))
+    along = [
+        multiply(slope, Node("function", (), (leaf.value[0], leaf.value[1] + 1)))
+        for leaf, slope in slopes.items()
+        if leaf.op == "function"
+    ]
+    return substitute(add(*along, slopes.get(clock, ZERO)), {clock: time})
+
+
 def _partial(node: Node, place: int) -> Node:
     """The derivative of a node by one of its operands."""
     args = node.args
@@ -102,6 +118,8 @@ def _partial(node: Node, place: int) -> Node:
         return multiply(*args[:place], *args[place + 1 :])
     if node.op == "divide":
         return negate(divide(node, args[1])) if place else divide(ONE, args[1])
+    if node.op == "raised":
+        return multiply(args[1], raised(args[0], add(args[1], MINUS_ONE)))
     if node.op == "power":
         if place:
             return multiply(node, apply("log", args[0]))

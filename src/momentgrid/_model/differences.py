@@ -4,7 +4,7 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from momentgrid._model.nodes import HALF, ONE, TWO, Node, add, datum, divide, multiply, number, power, subtract
-from momentgrid._model.resolve import N
+from momentgrid._model.scope import N
 
 H = datum("h")
 K = datum("k")

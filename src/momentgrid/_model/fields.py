@@ -10,9 +10,11 @@ from typing import Any
 
 from momentgrid._errors import InputError
 from momentgrid._model.limits import MAX_DIGITS, MAX_FILE_BYTES, MAX_N
-from momentgrid._model.text import normalise, shorten
+from momentgrid._model.text import Located, normalise, shorten
 
-_SEPARATOR = re.compile(r"[()\[\],]")
+_COMPARISON = re.compile("[=≤≥⩽⩾]")
+_DECIMAL_OR_RANGE = re.compile(r"[0-9],[0-9]|\.\.|…")
+_GOES_ON = re.compile(r"[+*/^=<>]|- |for\b")
 
 
 def as_text(value: Any, key: str) -> str:
@@ -63,19 +65,58 @@ def as_list(value: Any, key: str) -> tuple[str, ...]:
     return tuple(as_text(item, f"each item of {key}") for item in items)
 
 
+def as_relations(value: Any, key: str) -> tuple[str, ...]:
+    """Commas, semicolons or line ends may part several relations in one string."""
+    return tuple(
+        relation
+        for item in as_list(value, key)
+        for relation in ([item] if isinstance(item, Located) else _relations_in(item))
+    )
+
+
+def _relations_in(text: str) -> list[str]:
+    """Text is cut only where each part is a relation. The parser explains whatever else it might be."""
+    parts = [text]
+    for mark in ";,\n":
+        parts = [piece for part in parts for piece in _cut_relations(part, mark)]
+    return parts
+
+
+def _cut_relations(text: str, mark: str) -> list[str]:
+    if mark not in text:
+        return [text]
+    pieces = [piece.strip() for piece in _split(text, mark) if piece.strip()]
+    if not pieces or not all(_COMPARISON.search(piece) for piece in pieces):
+        return [text]
+    if mark == ",":
+        may_be_one = _DECIMAL_OR_RANGE.search(text)
+    else:
+        plain = [normalise(piece) for piece in pieces]
+        may_be_one = any(_GOES_ON.match(piece) for piece in plain[1:]) or any(
+            piece.endswith((*"+-*/^=", " for")) for piece in plain
+        )
+        if mark == "\n" and not may_be_one and (signed := [piece for piece in plain[1:] if piece.startswith("-")]):
+            raise InputError(
+                f"the line {shorten(signed[0])!r} may continue a relation or start one;"
+                " join it to the line before, or give it as a string of its own"
+            )
+    return [text] if may_be_one else pieces
+
+
 def as_unknowns(value: Any) -> tuple[str, ...]:
     """Commas may part several unknowns in one string."""
-    unknowns = tuple(part.strip() for item in as_list(value, "unknowns") for part in _split_at_commas(item))
+    unknowns = tuple(part.strip() for item in as_list(value, "unknowns") for part in _split(item, ","))
     if not unknowns:
         raise InputError('the problem has no unknowns; list them, as in unknowns = ["x", "y"], ["x(t)"] or ["x[1..n]"]')
     return unknowns
 
 
-def _split_at_commas(text: str) -> list[str]:
+def _split(text: str, mark: str) -> list[str]:
+    """At each mark outside brackets."""
     parts, start, depth = [], 0, 0
-    for match in _SEPARATOR.finditer(text):
+    for match in re.finditer(rf"[()\[\]{mark}]", text):
         depth += (match[0] in "([") - (match[0] in ")]")
-        if match[0] == "," and depth == 0:
+        if match[0] == mark and depth == 0:
             parts.append(text[start : match.start()])
             start = match.end()
     return [*parts, text[start:]]

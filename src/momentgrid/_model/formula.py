@@ -7,14 +7,17 @@ import numpy as np
 
 from momentgrid._model import tape
 from momentgrid._model.nodes import datum, find
-from momentgrid._model.resolve import Reader, Scope
+from momentgrid._model.resolve import Reader
+from momentgrid._model.scope import Scope
 
 
 def evaluate(text: str, names: Mapping[str, Any]) -> Any:
     """A float, or an array if the formula uses a name that stands for one. A name whose value is None is not known."""
     # The mark keeps a user's name t apart from the domain's variable.
     data = {f"={name}": np.asarray(value, float) for name, value in names.items() if value is not None}
-    reader = Reader(text, "the formula", Scope({name[1:]: datum(name) for name in data}))
+    scope = Scope({name[1:]: datum(name) for name in data})
+    scope.note_spellings(scope.values)
+    reader = Reader(text, "the formula", scope)
     node = reader.node(reader.syntax)
     if find(node, "sum"):
         raise reader.error(reader.syntax, "a sum cannot be used here; write out its terms")

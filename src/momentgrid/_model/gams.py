@@ -11,13 +11,15 @@ from momentgrid._model.gams_source import statements
 from momentgrid._model.integers import with_integers
 from momentgrid._model.nodes import Node, number
 from momentgrid._model.problem import Problem
-from momentgrid._model.resolve import BUILT_IN, Reader, Scope
+from momentgrid._model.resolve import Reader
+from momentgrid._model.scope import BUILT_IN, Scope
 from momentgrid._model.text import Located, did_you_mean, point_at, shorten
 
 _NAME = r"[^\W\d]\w*"
 _QUOTED = r"""'[^'\n]*'|"[^"\n]*\""""
 _WORD = re.compile(rf"(?<![\w.]){_NAME}")
 _RELATION = re.compile(r"=([a-z])=", re.IGNORECASE)
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 _SIGNS = {"e": " = ", "l": "<= ", "g": ">= "}
 _KINDS = {
     "free": (None, None),
@@ -60,6 +62,8 @@ class _Model:
         self.variables: dict[str, _Variable] = {}
         self.equations: dict[str, Located | None] = {}
         self.constants: dict[str, Fraction] = {}
+        self._scope = Scope()
+        """Of the constants."""
         self.models: dict[str, list[str]] = {}
         self.goal: tuple[str, str, str] | None = None
         """The model, the sense and the objective variable."""
@@ -118,6 +122,7 @@ class _Model:
             if value is None:
                 raise _error(statement, f"give the value where it is declared, as in {name} /2/")
             self.constants[name.lower()] = self._number(Located(value, statement.place_of(0)))
+            self._scope.values[name.lower()] = number(self.constants[name.lower()])
 
     def _declare_model(self, statement: Located, match: re.Match[str]) -> None:
         names = [name.lower() for name in re.split(r"[\s,]+", match[2].strip())]
@@ -130,8 +135,7 @@ class _Model:
         name = match[1].lower()
         if name not in self.equations or self.equations[name] is not None:
             fault = "defined twice" if name in self.equations else "not declared under Equations"
-            raise _error(statement, f"{shorten(match[1])} is {fault}"
-            )
+            raise _error(statement, f"{shorten(match[1])} is {fault}")
         body = statement.tail(match.end())
         signs = list(_RELATION.finditer(body))
         if len(signs) != 1 or signs[0][1].lower() not in "elgn":
@@ -178,12 +182,10 @@ class _Model:
         self.variables[name].assigned |= dict.fromkeys(("lo", "up") if attribute == "fx" else (attribute,), value)
 
     def _number(self, text: Located) -> Fraction:
-        scope = Scope({name: number(value) for name, value in self.constants.items()})
-        reader = Reader(
-            text.edited(re.sub(r"(?i)\beps\b", "0  ", text).lower() if "eps" not in self.constants else text.lower()),
-            "",
-            scope,
-        )
+        if _PLAIN_NUMBER.fullmatch(text):  # most are, and the parser takes far longer
+            return Fraction(text)
+        typed = text.lower() if "eps" in self.constants else re.sub(r"\beps\b", "0  ", text.lower())
+        reader = Reader(text.edited(typed), "", self._scope)
         node = reader.node(reader.syntax)
         if node.op != "number":
             raise reader.error(reader.syntax, "a number is expected")
@@ -234,7 +236,7 @@ class _Model:
         if len(uses) != 1 or variable.is_integer or len(self.variables) == 1:
             return None
         values = {one.name: Node("scalar", (), one.name) for one in self.variables.values()}
-        reader = Reader(uses[0], "", Scope(values | {name: number(value) for name, value in self.constants.items()}))
+        reader = Reader(uses[0], "", Scope(values | self._scope.values))
         relation = reader.relations()[0]
         solved = solve_linear(relation.expression, values[variable.name])
         if not relation.is_equality or not solved or solved[0].op != "number":

@@ -19,7 +19,7 @@ from momentgrid._model.nodes import HALF, ZERO, Node, datum, find, multiply, num
 from momentgrid._model.problem import Problem, statement_of
 from momentgrid._model.program import Program
 from momentgrid._model.reduction import Pointwise, Reduction, highest_order
-from momentgrid._model.resolve import TIME
+from momentgrid._model.scope import TIME
 from momentgrid._model.tape import evaluate
 
 WEIGHT = datum("w")
@@ -173,9 +173,15 @@ class GridScheme:
         return not expression.is_polynomial or any(self._is_singular(expression, end) for end in self.domain)
 
     def _is_singular(self, expression: Node, end: Fraction) -> bool:
-        data: Data = {"t": end, "n": Fraction(self.problem.n or 1)}
-        coefficients = (node for node in walk([expression], lambda node: not node.has_unknown) if not node.has_unknown)
-        return not all(np.isfinite(evaluate(node, data)) for node in coefficients if node.args)
+        """Whether a coefficient has no value there, or owes it to rounding, as 1/sin(t) does at π."""
+        inside = end + (sum(self.domain) - 2 * end) / 10**7
+        data: Data = {"t": np.array([end, inside], float), "n": Fraction(self.problem.n or 1)}
+        for node in walk([expression], lambda node: not node.has_unknown):
+            if node.args and not node.has_unknown:
+                there, nearby = np.broadcast_to(np.abs(evaluate(node, data)), 2)
+                if not np.isfinite(there) or there / 1000 > 1 + nearby:
+                    return True
+        return False
 
     @staticmethod
     def _rule(

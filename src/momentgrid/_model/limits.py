@@ -11,6 +11,7 @@ MAX_EXPONENT = 150
 """Numbers lie between 10^-150 and 10^150, or are zero, so that their squares are ordinary floats."""
 MAX_N = 10_000_000
 MAX_VARIABLES = 20_000_000
+MAX_FUNCTIONS = 1000
 MAX_ROWS = 20_000_000
 """The terms of one sum, or the members of one family of relations."""
 MAX_ENTRIES = 100_000_000

@@ -1,6 +1,7 @@
 """Problems from files and from the gallery."""
 
 import os
+import re
 from importlib import resources
 from pathlib import Path
 
@@ -43,7 +44,9 @@ def load(source: PathLike) -> Problem:
     if not os.path.exists(path):
         advice = did_you_mean(name, gallery_names()) if not path.suffix else ""
         raise InputError(f"there is no file or gallery problem {shorten(name, 300)}{advice}")
-    text = read_text(path, MAX_FILE_BYTES)
+    text = _without_fence(read_text(path, MAX_FILE_BYTES))
+    if not text.strip():
+        raise InputError(f"{name} is empty")
     # Notepad adds .txt to a name that already has an ending.
     typed = Path(path.stem) if path.suffix.lower() == ".txt" else path
     reader = _READERS.get(typed.suffix.lower())
@@ -52,3 +55,9 @@ def load(source: PathLike) -> Problem:
     except InputError as error:
         note = "" if reader else ", read as TOML because its name does not end in .gms, .json or .dat-s"
         raise InputError(f"{name}{note}: {error}") from None
+
+
+def _without_fence(text: str) -> str:
+    """Text copied from Markdown comes between two lines of backticks. The lines keep their numbers."""
+    fenced = re.fullmatch(r"(\s*+)```\w* *(\n.*)```", text.rstrip(), re.DOTALL)
+    return fenced[1] + fenced[2] if fenced else text

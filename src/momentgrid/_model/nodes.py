@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 FUNCTIONS: dict[str, np.ufunc] = {
     name: getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "abs", "sinh", "cosh", "tanh")
-}
+} | {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan}
 UFUNCS = FUNCTIONS | {"sign": np.sign}
 """With the derivative of abs, which users cannot write."""
 
@@ -43,7 +43,8 @@ class Node:
     | sin, cos, ... | one | |
 
     Before discretisation there are also scalar (name), function (name, order), end (name, order, side),
-    entry (name; the index), sum (the index's name; body, first, last) and integral (body).
+    entry (name; the index), sum (the index's name; body, first, last), integral (body) and raised (a power
+    whose exponent depends on an index or on n).
     """
 
     __slots__ = ("__weakref__", "args", "degree", "has_unknown", "op", "size", "value")
@@ -92,7 +93,7 @@ def _degree(op: str, args: Sequence[Node]) -> float:
         return 1
     if op == "integral":  # it may become an unknown of its own
         return max(1, args[0].degree)
-    if op in ("add", "sum"):
+    if op in ("add", "sum", "raised"):
         return max(arg.degree for arg in args)
     if op == "multiply":
         return sum(arg.degree for arg in args)
@@ -178,6 +179,11 @@ def power(base: Node, exponent: Node) -> Node:
     return Node("power", (base, exponent))
 
 
+def raised(base: Node, exponent: Node) -> Node:
+    """A power that counts as a polynomial until its exponent is a number."""
+    return Node("raised", (base, exponent)) if base.has_unknown and exponent.op != "number" else power(base, exponent)
+
+
 def apply(function: str, argument: Node) -> Node:
     if argument.op != "number":
         return Node(function, (argument,))
@@ -203,7 +209,13 @@ def rebuild(node: Node, args: Sequence[Node]) -> Node:
     return constructor(*args) if constructor else Node(node.op, tuple(args), node.value)
 
 
-_CONSTRUCTORS: dict[str, Callable[..., Node]] = {"add": add, "multiply": multiply, "divide": divide, "power": power}
+_CONSTRUCTORS: dict[str, Callable[..., Node]] = {
+    "add": add,
+    "multiply": multiply,
+    "divide": divide,
+    "power": power,
+    "raised": raised,
+}
 
 
 def walk(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:

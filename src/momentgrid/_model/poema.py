@@ -14,6 +14,11 @@ from momentgrid._model.text import Located, did_you_mean, normalise, shorten
 
 _RELATIONS = {"=0": "= 0", "==0": "= 0", ">=0": ">= 0", "<=0": "<= 0"}
 _SENSES = {"inf": "minimize", "min": "minimize", "sup": "maximize", "max": "maximize"}
+_HINTS = {
+    ("//", "/*", "#"): "; JSON has no comments",
+    ("]", "}"): "; JSON allows no comma after the last item",
+    ("'", "“", "”"): "; JSON needs straight double quotes",
+}
 _MAX_UNNAMED = 1_000_000
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?(//?[0-9]+)?")
 
@@ -43,7 +48,11 @@ def _decode(text: str) -> Any:
         raise
     except json.JSONDecodeError as error:
         near = shorten(text[max(0, error.pos - 20) : error.pos + 20].replace("\n", " ").strip())
-        raise InputError(f"line {error.lineno}: this is not valid JSON ({error.msg.lower()}), near {near!r}") from None
+        rest = text[error.pos : error.pos + 2]
+        hint = next((hint for starts, hint in _HINTS.items() if rest.startswith(starts)), "")
+        raise InputError(
+            f"line {error.lineno}: this is not valid JSON ({error.msg.lower()}), near {near!r}{hint}"
+        ) from None
     except RecursionError:
         raise InputError(f"the JSON is nested more than {MAX_NESTING} deep; is it a POEMA file?") from None
     except (ValueError, ArithmeticError):

@@ -56,7 +56,7 @@ class Problem:
             "n": None if n is None else fields.as_size(n),
             "parameters": fields.as_parameters(parameters),
             **objective,
-            "subject_to": fields.as_list(subject_to, "subject_to"),
+            "subject_to": fields.as_relations(subject_to, "subject_to"),
         }
         keys = self._keys
         if not objective and not keys["subject_to"]:

@@ -12,7 +12,8 @@ import numpy as np
 from momentgrid._errors import InputError
 from momentgrid._model.algebra import solve_linear, split_product, terms
 from momentgrid._model.nodes import ZERO, Node, add, find, multiply, substitute, subtract, walk
-from momentgrid._model.resolve import TIME, Relation
+from momentgrid._model.resolve import Relation
+from momentgrid._model.scope import TIME
 from momentgrid._model.statement import Statement
 
 

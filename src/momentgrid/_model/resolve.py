@@ -1,22 +1,17 @@
 """Give the names in a syntax tree their meaning, and refuse what a problem of its kind cannot hold."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from fractions import Fraction
+from dataclasses import dataclass
 
 from momentgrid._errors import InputError
 from momentgrid._model import nodes
+from momentgrid._model.algebra import derivative
 from momentgrid._model.limits import MAX_DEGREE, MAX_DERIVATIVE, MAX_OPERATIONS, MAX_WRITTEN_OUT
 from momentgrid._model.nodes import FUNCTIONS, ONE, Node, datum, number
-from momentgrid._model.syntax import Syntax, exact, parse
-from momentgrid._model.text import Located, did_you_mean, normalise, point_at, shorten, spelt_out
-
-N = datum("n")
-TIME = datum("t")
-PI = number(Fraction(math.pi))
-BUILT_IN = frozenset({*FUNCTIONS, "ln", "sqr", "power", "sum", "integral"})
+from momentgrid._model.scope import ALIASES, BUILT_IN, PI, RECIPROCALS, TIME, N, Scope
+from momentgrid._model.syntax import TOO_HIGH, Syntax, exact, parse
+from momentgrid._model.text import Located, normalise, point_at, shorten
 
 Range = tuple[str, Node, Node]
 """The datum that runs, and its first and last value."""
@@ -30,26 +25,6 @@ class Relation:
     is_equality: bool
     label: str
     ranges: tuple[Range, ...] = ()
-
-
-@dataclass
-class Scope:
-    """What the names of a problem mean."""
-
-    values: dict[str, Node] = field(default_factory=dict)
-    """Parameters, plain unknowns and the domain's variable."""
-    functions: set[str] = field(default_factory=set)
-    chains: set[str] = field(default_factory=set)
-    domain: tuple[Fraction, Fraction] | None = None
-    polynomial: bool = True
-    """Whether to refuse terms that are not polynomial in the unknowns."""
-    written_out: int = 0
-
-    def names(self) -> list[str]:
-        return [*self.values, *sorted(self.functions), *sorted(self.chains)]
-
-    def __contains__(self, name: str) -> bool:
-        return name in self.values or name in self.functions or name in self.chains
 
 
 class Reader:
@@ -66,7 +41,10 @@ class Reader:
         return point_at(self.text, piece.start, piece.end, message)
 
     def quote(self, piece: Syntax) -> str:
-        return shorten(self.text[piece.start : piece.end])
+        return shorten(self._typed(piece))
+
+    def _typed(self, piece: Syntax) -> str:
+        return self.text[piece.start : min(piece.end, piece.start + 200)]
 
     def relations(self) -> list[Relation]:
         comparison, *pieces = self.syntax.parts if self.syntax.kind == "for" else [self.syntax]
@@ -79,10 +57,13 @@ class Reader:
             raise self.error(comparison, "a chain of inequalities must point one way; write two relations")
         ranges = tuple(self._bind(piece) for piece in pieces)
         sides = [self.node(side) for side in comparison.parts]
+        # u(0) = u(1) = 0 gives each of the two its value.
+        all_to_last = set(signs) <= {"=", "=="} and not sides[-1].has_unknown
         relations = []
         for place, sign in enumerate(signs):
-            left, right = sides[place : place + 2][:: -1 if sign == "<=" else 1]
-            label = shorten(self.text[comparison.parts[place].start : comparison.parts[place + 1].end], 80)
+            other = len(signs) if all_to_last else place + 1
+            left, right = (sides[other], sides[place]) if sign == "<=" else (sides[place], sides[other])
+            label = shorten(f"{self._typed(comparison.parts[place])} {sign} {self._typed(comparison.parts[other])}", 80)
             with self._pointing(comparison):
                 relations.append(Relation(nodes.subtract(left, right), sign in ("=", "=="), label, ranges))
         return relations
@@ -96,7 +77,11 @@ class Reader:
             node = self._call(piece)
         elif piece.kind == "entry":
             node = self._entry(piece)
-        elif piece.kind in ("number", "sum", "product", "signed", "power"):
+        elif piece.kind == "derivative":
+            node = self._derivative(piece)
+        elif piece.kind == "power":
+            node = self._power(piece, *map(self.node, piece.parts))
+        elif piece.kind in ("number", "sum", "product", "signed"):
             parts = list(map(self.node, piece.parts))
             with self._pointing(piece):
                 node = _arithmetic(piece, parts)
@@ -134,9 +119,7 @@ class Reader:
                 " an unknown in a function, a denominator or an exponent, or to a power that is not a whole number",
             )
         if node.is_polynomial and node.degree > MAX_DEGREE:
-            raise self.error(
-                piece, f"the degree is above the limit of {MAX_DEGREE}; give a factor an unknown of its own"
-            )
+            raise self.error(piece, TOO_HIGH)
         if node.size > MAX_OPERATIONS:
             raise self.error(piece, f"the expression has more than {MAX_OPERATIONS} operations; simplify it")
 
@@ -144,18 +127,18 @@ class Reader:
         """The name, in the spelling that was declared, and its number of primes."""
         name = piece.value.rstrip("'")
         order = len(piece.value) - len(name)
-        if name not in self.scope and name not in self._indices:
-            name = next(
-                (one for one in self.scope.names() if not (one + name).isascii() and spelt_out(one) == spelt_out(name)),
-                name,
-            )
+        if name not in self._indices:
+            name = self.scope.as_declared(name)
         if order and name not in self.scope.functions:
             raise self.error(
                 piece, f"{shorten(name)} has no derivative; declare a function among the unknowns as {shorten(name)}(t)"
             )
+        self._check_order(piece, order)
+        return name, order
+
+    def _check_order(self, piece: Syntax, order: int) -> None:
         if order > MAX_DERIVATIVE:
             raise self.error(piece, f"derivatives of order above {MAX_DERIVATIVE} are not supported; write a system")
-        return name, order
 
     def _name(self, piece: Syntax) -> Node:
         name, order = self._split(piece)
@@ -169,18 +152,18 @@ class Reader:
             return N
         if name.lower() in ("pi", "π"):
             return PI
-        raise self.error(piece, f"unknown name {shorten(name)}{self._advice(name)}")
+        raise self.error(piece, self.scope.unknown_name(name, self._indices))
 
-    def _advice(self, name: str) -> str:
-        known = [*self.scope.names(), *self._indices, "pi", "n"]
-        if name in FUNCTIONS:
-            return f"; the function needs an argument, as in {name}(...)"
-        for cut in range(1, min(len(name), 20)):
-            if name[:cut] in known and name[cut:] in known:
-                return f"; for a product, write {name[:cut]}*{name[cut:]}"
-        if name == "e":
-            return "; write exp(1) for Euler's number, and exp(a) for e^a"
-        return did_you_mean(name, known) or "; declare it among the unknowns or the parameters"
+    def _derivative(self, piece: Syntax) -> Node:
+        node = self.node(piece.parts[0])
+        if not self.scope.domain or nodes.find(node, "integral"):
+            raise self.error(piece, "only an expression in functions and their variable has a derivative")
+        self._check_order(piece, max((leaf.value[1] for leaf in nodes.find(node, "function")), default=0) + piece.value)
+        for _ in range(piece.value):
+            with self._pointing(piece):
+                node = derivative(node, TIME)
+            self._check(piece, node)
+        return node
 
     def _entry(self, piece: Syntax) -> Node:
         name, _ = self._split(piece)
@@ -196,32 +179,32 @@ class Reader:
             if argument is TIME:
                 return Node("function", (), (name, order))
             return Node("end", (), (name, order, self._side(piece, argument)))
-        builtin = {"ln": "log", "σ": "sum"}.get(name.lower(), name.lower())
+        builtin = ALIASES.get(name.lower(), name.lower())
         if builtin == "sum":
             return self._sum(piece)
         if builtin == "integral":
             return self._integral(piece)
         if builtin not in BUILT_IN:
-            raise self.error(piece, self._not_a_function(name))
+            raise self.error(piece, self.scope.not_a_function(name, self._indices))
         arguments = self._arguments(piece, 2 if builtin == "power" else 1)
+        if builtin in FUNCTIONS:
+            return nodes.apply(builtin, arguments[0])
+        if builtin in RECIPROCALS:
+            return nodes.divide(ONE, nodes.apply(RECIPROCALS[builtin], arguments[0]))
+        return self._power(piece, arguments[0], arguments[1] if builtin == "power" else nodes.TWO)
+
+    def _power(self, piece: Syntax, base: Node, exponent: Node) -> Node:
+        """An exponent that runs, as in x^k, is judged once its values are known."""
+        data = set(nodes.find(exponent, "datum"))
+        runs = data and not exponent.has_unknown and not (self.scope.domain and data & {N, TIME})
         with self._pointing(piece):
-            if builtin in FUNCTIONS:
-                return nodes.apply(builtin, arguments[0])
-            return nodes.power(arguments[0], arguments[1] if builtin == "power" else nodes.TWO)
+            return nodes.raised(base, exponent) if runs else nodes.power(base, exponent)
 
     def _arguments(self, piece: Syntax, count: int) -> list[Node]:
         if len(piece.parts) != count:
             wanted = "one argument" if count == 1 else f"{count} arguments"
             raise self.error(piece, f"{piece.value} takes {wanted}; a decimal is written with a point, as in 1.5")
         return list(map(self.node, piece.parts))
-
-    def _not_a_function(self, name: str) -> str:
-        if name in self.scope.chains:
-            return f"{name} is a chain; write its index in square brackets"
-        if name in self.scope or name in self._indices or name in ("n", "pi"):
-            return f"{name} is not a function; for a product, write {name}*(...)"
-        advice = did_you_mean(name, [*sorted(BUILT_IN), *self.scope.functions])
-        return f"unknown function {shorten(name)}{advice or '; there are ' + ', '.join(FUNCTIONS)}"
 
     def _side(self, piece: Syntax, place: Node) -> int:
         """0 for the left end of the domain and 1 for the right."""
@@ -297,8 +280,6 @@ def _arithmetic(piece: Syntax, parts: list[Node]) -> Node:
         return number(exact(piece.value))
     if piece.kind == "signed":
         return nodes.negate(parts[0]) if piece.value == "-" else parts[0]
-    if piece.kind == "power":
-        return nodes.power(*parts)
     following = list(zip(piece.value, parts[1:], strict=True))
     if piece.kind == "sum":
         return nodes.add(parts[0], *(nodes.negate(part) if sign == "-" else part for sign, part in following))

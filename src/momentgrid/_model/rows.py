@@ -20,7 +20,7 @@ class Rows:
     data: dict[str, Datum]
     count: int = 1
 
-    def whole(self, node: Node, label: str, round_down: bool = False) -> Ints:
+    def whole(self, node: Node, label: str, round_down: bool = False, what: str = "an index") -> Ints:
         """(count,) the values of an index. The last of a range is rounded down, so that 1..n/2 suits every n."""
         if node.whole is not None and abs(node.whole) < 1e15:
             return np.full(self.count, node.whole)
@@ -30,7 +30,7 @@ class Rows:
             right = (np.abs(below) < 1e15) & (round_down or values - below < _ROUNDING)
         if not right.all():
             value = np.ravel(values)[np.argmin(right)]
-            raise InputError(f"{label}: an index is {value:g}{self.size_note}, but must be a whole number under 1e15")
+            raise InputError(f"{label}: {what} is {value:g}{self.size_note}, but must be a whole number under 1e15")
         return below.astype(int) if np.ndim(below) else np.full(self.count, int(below))
 
     def spans(self, first: Node, last: Node, label: str) -> tuple[Ints, Ints]:

@@ -6,7 +6,8 @@ from typing import Any
 from momentgrid._errors import InputError
 from momentgrid._model import fields
 from momentgrid._model.problem import Problem
-from momentgrid._model.resolve import BUILT_IN, Reader, Scope
+from momentgrid._model.resolve import Reader
+from momentgrid._model.scope import BUILT_IN, Scope
 from momentgrid._model.statement import read_parameters
 from momentgrid._model.syntax import Syntax
 from momentgrid._model.text import shorten, spelt_out
@@ -31,7 +32,7 @@ def bvp(
     >>> bvp("x'' = 2*x^3", "x(0) = 1/2", "x(1) = 1/3").has_grid
     True
     """
-    texts = tuple(text for relation in relations for text in fields.as_list(relation, "the relations"))
+    texts = tuple(text for relation in relations for text in fields.as_relations(relation, "the relations"))
     given = fields.as_domain(domain if domain is None or isinstance(domain, Mapping) else {"t": domain})
     scope = Scope()
     read_parameters(fields.as_parameters(parameters), scope)
@@ -78,7 +79,8 @@ class _Names:
             if reader.syntax.kind == "comparison" and reader.syntax.value[0] in ("=", "==")
         ]
         along = [names for piece in equalities if (names := self._along(piece))]
-        self.equations, self.conditions = len(along), len(equalities) - len(along)
+        self.equations = len(along)
+        self.conditions = sum(len(piece.value) for piece in equalities if not self._along(piece))
         used = [name for names in along for name in names]
         self.order = sum(
             max((one.count("'") for one in used if one.rstrip("'") == name), default=0) for name in self.functions

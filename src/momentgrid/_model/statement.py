@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from momentgrid._errors import InputError
-from momentgrid._model.nodes import Node, negate, walk
-from momentgrid._model.resolve import TIME, N, Reader, Relation, Scope
+from momentgrid._model.limits import MAX_FUNCTIONS
+from momentgrid._model.nodes import Node, find, negate, walk
+from momentgrid._model.resolve import Reader, Relation
+from momentgrid._model.scope import TIME, N, Scope
 from momentgrid._model.syntax import Syntax, check_limits
 from momentgrid._model.text import Located, shorten, spelt_out
 
@@ -45,11 +47,14 @@ def read_statement(
 ) -> Statement:
     """`objective` is empty, or has the key minimize or maximize."""
     texts = [(text, f"relation {place}") for place, text in enumerate(subject_to, 1)]
-    _check_limits_first([*((text, key) for key, text in objective.items()), *texts])
+    _check_limits_first([*((text, key) for key, text in objective.items()), *texts], unknowns)
     scope = Scope(polynomial=bool(objective) or not domain)
     declarations = [Reader(text, "unknowns", scope) for text in unknowns]
     _check_names([*parameters, *domain], declarations)
+    scope.note_spellings([*domain, *(reader.syntax.value for reader in declarations)])
     read_parameters(parameters, scope)
+    if domain and (summed := [name for name, value in scope.values.items() if find(value, "sum")]):
+        raise InputError(f"beside functions, a parameter cannot be a sum; write it where {shorten(summed[0])} is used")
     for name, ends in domain.items():
         scope.domain = _read_domain(ends, scope, {reader.syntax.value for reader in declarations})
         scope.values[name] = TIME
@@ -57,6 +62,8 @@ def read_statement(
     if domain and not scope.functions:
         name = next(iter(domain))
         raise InputError(f"there is a domain, but no function on it; declare one as {declared[0].name}({name})")
+    if len(scope.functions) > MAX_FUNCTIONS:
+        raise InputError(f"there are more than the limit of {MAX_FUNCTIONS} unknown functions; use fewer")
     goal = None
     for key, text in objective.items():
         reader = Reader(text, key, scope)
@@ -74,11 +81,12 @@ def read_statement(
     return Statement(declared, scope.domain, goal, _with_distinct_labels(relations), has_size)
 
 
-def _check_limits_first(texts: list[tuple[str, str]]) -> None:
+def _check_limits_first(texts: list[tuple[str, str]], unknowns: Sequence[str]) -> None:
     """Parsing a long problem takes a while, and a refusal should not have to wait for it."""
     if sum(len(text) for text, _ in texts) > _QUICK_TO_PARSE:
+        names = {match[0] for unknown in unknowns if (match := _NAME.match(unknown))}
         for text, where in texts:
-            check_limits(Located.of(text, where))
+            check_limits(Located.of(text, where), names)
 
 
 def _check_names(others: list[str], declarations: list[Reader]) -> None:
@@ -103,9 +111,14 @@ def _check_names(others: list[str], declarations: list[Reader]) -> None:
 def read_parameters(parameters: Mapping[str, str], scope: Scope) -> None:
     """A value may use other parameters, in any order."""
     readers = {name: Reader(text, f"parameter {shorten(name)}", scope) for name, text in parameters.items()}
+    scope.note_spellings(parameters)
     meant = {spelt_out(name): name for name in readers} | {name: name for name in readers}
     needs = {
-        name: [meant[word] for word in _NAME.findall(re.sub(r"\b[0-9.]+[eE]", "0", reader.text)) if word in meant]
+        name: [
+            used
+            for word in _NAME.findall(re.sub(r"\b[0-9]++\.?[eE]", "0", reader.text))
+            if (used := meant.get(word) or meant.get(spelt_out(word)))
+        ]
         for name, reader in readers.items()
     }
     try:

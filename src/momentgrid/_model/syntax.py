@@ -1,7 +1,7 @@
 """The grammar of expressions and relations. Text becomes a syntax tree, and is never executed."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
 from momentgrid._errors import InputError
-from momentgrid._model.limits import MAX_DIGITS, MAX_EXPONENT, MAX_NESTING
+from momentgrid._model.limits import MAX_DEGREE, MAX_DIGITS, MAX_EXPONENT, MAX_NESTING
 from momentgrid._model.text import Located, point_at, shorten
 
 _GRAMMAR = r"""
@@ -25,6 +25,7 @@ start: comparison (_FOR range ("," range)*)?
      | NAME "[" sum CLOSE_SQUARE -> entry
      | NAME "[" sum _DOTS sum CLOSE_SQUARE -> chain
      | OPEN sum CLOSE -> bracket
+     | OPEN sum CLOSE PRIMES -> derivative
 _argument: sum | range
 range: NAME (COMPARE | IN) sum _DOTS sum
 
@@ -33,6 +34,7 @@ IN.2: /in\b/
 _POWER.2: "^" | "**"
 _DOTS.2: /\.\.\.?/
 NAME: /[^\W\d]\w*( *')*/
+PRIMES: /'( *')*/
 NUMBER: /([0-9]+(\.(?!\.)[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?/
 COMPARE: /==|<=|>=|=(?![<>])/
 SIGN: "+" | "-"
@@ -46,6 +48,11 @@ CLOSE_SQUARE: "]"
 _LONG_NUMBER = re.compile(
     rf"(?<![\w.])(?:[0-9]++(?:\.[0-9]*+)?[eE][-+]?[0-9]{{3,}}|(?=[0-9.]{{{MAX_EXPONENT}}})[0-9]++(?:\.[0-9]*+)?(?![eE]))"
 )
+_HIGH_POWER = re.compile(r"\b(\w++)(?:\[[^\[\]]*+\])? *+(?:\^|\*\*) *+([0-9]{3,}+)(?! *+(?:[.eE^]|\*\*))")
+TOO_HIGH = f"the degree is above the limit of {MAX_DEGREE}; give a factor an unknown of its own"
+_NESTING = re.compile(
+    r"(?P<open>[(\[])|(?P<close>[)\]])|(?P<power>(?:\^|\*\*)[-+ ]*+)|(?:[-+/=,]|\*(?!\*))(?:[^()\[\]^*]++|\*(?!\*))*+"
+)
 _HINTS = (
     (r"=<", "write <= for =<"),
     (r"=>", "write >= for =>"),
@@ -54,7 +61,7 @@ _HINTS = (
     (r"\|", "write an absolute value as abs(...)"),
     (r"[{}\[]", "group with round brackets; square ones hold one index of a chain, as in x[k]"),
     (r"\\", "LaTeX is not read; write (a)/(b) for \\frac{a}{b}, and sin(t) for \\sin t"),
-    (r"'", "a prime must follow the name of a function, as in x'' or x'(0)"),
+    (r"'", "a prime must follow a function or a bracket, as in x'', x'(0) or (t*x')'"),
     (r"[;&]|and\b", "give each relation as a string of its own"),
     (r"∞", "leave out a bound that is infinite"),
     (r":|\.\.", "a range is written k = 1..n, in sum(..., k = 1..n) or after 'for'"),
@@ -64,8 +71,8 @@ _HINTS = (
 class Syntax(NamedTuple):
     """A piece of text and its parts.
 
-    `kind` is a rule of the grammar. `value` is a number's text, a name with its primes, or the operators between
-    the parts.
+    `kind` is a rule of the grammar. `value` is a number's text, a name with its primes, the order of a
+    derivative, or the operators between the parts.
     """
 
     kind: str
@@ -115,6 +122,9 @@ class _Builder(Transformer):
     def name(self, token: Any) -> Syntax:
         return Syntax("name", token.replace(" ", ""), (), token.start_pos, token.end_pos)
 
+    def derivative(self, bracket: Any, body: Syntax, _: Token, primes: Any) -> Syntax:
+        return _join("derivative", primes.count("'"), [body], bracket.start_pos, primes.end_pos)
+
     def signed(self, sign: Any, operand: Syntax) -> Syntax:
         return _join("signed", str(sign), [operand], sign.start_pos, operand.end)
 
@@ -132,7 +142,7 @@ def _parser() -> Lark:
 
 def parse(text: Located) -> Syntax:
     """The syntax of normalised text."""
-    _check_brackets(text)
+    _check_nesting(text)
     try:
         tree: Any = _parser().parse(str(text))
     except _TooDeep as error:
@@ -149,30 +159,40 @@ def parse(text: Located) -> Syntax:
     return tree
 
 
-def check_limits(text: Located) -> None:
-    """Refuse the nesting and the numbers that `parse` and `exact` would, in a small part of their time."""
+def check_limits(text: Located, unknowns: Container[str]) -> None:
+    """Refuse the nesting, the numbers and the plain powers that reading would, in a small part of its time."""
     if len(text) > MAX_NESTING:
-        _check_brackets(text)
+        _check_nesting(text)
     for match in _LONG_NUMBER.finditer(text):
         try:
             exact(match[0])
         except InputError as error:
             raise point_at(text, *match.span(), str(error)) from None
+    for match in _HIGH_POWER.finditer(text):
+        if match[1] in unknowns and float(match[2]) > MAX_DEGREE:
+            raise point_at(text, *match.span(), TOO_HIGH)
 
 
-def _check_brackets(text: Located) -> None:
-    opened = []
-    for match in re.finditer(r"[()\[\]]", text):
-        if match[0] in "([":
-            opened.append(match)
-            if len(opened) > MAX_NESTING:
-                raise _too_deep(text, match.start())
-        elif not opened or opened.pop()[0] + match[0] not in ("()", "[]"):
-            raise point_at(text, *match.span(), f"this {match[0]} closes no bracket of its kind")
+def _check_nesting(text: Located) -> None:
+    """Brackets must match. They, and runs of signs or powers, must not go too deep."""
+    opened: list[tuple[re.Match[str], int]] = []
+    run = 0
+    for match in _NESTING.finditer(text):
+        if match["open"]:
+            opened.append((match, run))
+            run = 0
+        elif match["close"]:
+            if not opened or opened[-1][0][0] + match[0] not in ("()", "[]"):
+                raise point_at(text, *match.span(), f"this {match[0]} closes no bracket of its kind")
+            run = opened.pop()[1]
+        else:
+            run = run + 1 if match["power"] else 0
+        if len(opened) + run > MAX_NESTING:
+            raise _too_deep(text, match.start())
     if opened:
-        raise point_at(text, *opened[-1].span(), f"this {opened[-1][0]} is never closed")
-    if run := re.search(rf"(?:[-+] *){{{MAX_NESTING + 2}}}", text):
-        raise _too_deep(text, run.start())
+        raise point_at(text, *opened[-1][0].span(), f"this {opened[-1][0][0]} is never closed")
+    if signs := re.search(rf"(?:[-+] *+){{{MAX_NESTING + 2}}}", text):
+        raise _too_deep(text, signs.start())
 
 
 def _too_deep(text: Located, start: int) -> InputError:
@@ -193,6 +213,8 @@ def _explain(before: str, token: str, rest: str) -> str:
     for pattern, hint in _HINTS:
         if re.match(pattern, rest):
             return hint
+    if powered := re.search(r"\b(sin|cos|tan|sec|log|ln)h?(?= *\^ *\(?-?[0-9]+\)? *$)", before):
+        return f"a power of a function follows its argument, as in {powered[0]}(t)^2"
     previous = re.search(r"([\w.]+'*|[)\]]) *$", before)
     if previous and re.match(r"[\w(]|\.[0-9]", token) and token.lower() not in ("for", "in"):
         left, right = previous[1], shorten(token, 20)

@@ -10,10 +10,24 @@ from momentgrid._errors import InputError
 from momentgrid._model.algebra import solve_linear
 from momentgrid._model.assembly import EQUALITY, INEQUALITY
 from momentgrid._model.layout import Component
-from momentgrid._model.limits import MAX_ROWS, MAX_VARIABLES, MAX_WRITTEN_OUT
-from momentgrid._model.nodes import MINUS_ONE, ZERO, Node, add, datum, find, number, substitute, subtract, walk
-from momentgrid._model.resolve import N, Range, Relation
+from momentgrid._model.limits import MAX_DEGREE, MAX_ROWS, MAX_VARIABLES, MAX_WRITTEN_OUT
+from momentgrid._model.nodes import (
+    MINUS_ONE,
+    ZERO,
+    Node,
+    add,
+    datum,
+    find,
+    fold,
+    number,
+    rebuild,
+    substitute,
+    subtract,
+    walk,
+)
+from momentgrid._model.resolve import Range, Relation
 from momentgrid._model.rows import Piece, Rows
+from momentgrid._model.scope import N
 from momentgrid._model.statement import Unknown
 
 SHORT_SUM = 24
@@ -84,7 +98,27 @@ class Unrolling:
                     replacements[total] = self._write_out(total, int(lengths[0]), label)
             expression = substitute(expression, replacements)
         if rows.count:
-            self.pieces.append(Piece(role, label, expression, rows))
+            self._add_by_exponents(role, label, expression, rows)
+
+    def _add_by_exponents(self, role: str, label: str, expression: Node, rows: Rows) -> None:
+        """One piece for each set of values that the running exponents take, as in x[k]^k."""
+        exponents = [node for node in walk([expression]) if node.op == "raised"] if rows.data else []
+        if not exponents:
+            self._add_polynomial(Piece(role, label, expression, rows))
+            return
+        table = np.column_stack([rows.whole(node.args[1], label, what="an exponent") for node in exponents])
+        if table.min() < 0 or table.max() > MAX_DEGREE:
+            raise _not_polynomial(label)
+        choices, which = np.unique(table, axis=0, return_inverse=True)
+        self._charge(len(choices) * (1 + expression.size // 30), label)
+        for place, choice in enumerate(choices.tolist()):
+            fixed = _with_exponents(expression, dict(zip(exponents, choice, strict=True)))
+            self._add_polynomial(Piece(role, label, fixed, rows.take(np.flatnonzero(which.ravel() == place))))
+
+    def _add_polynomial(self, piece: Piece) -> None:
+        if piece.expression.degree > MAX_DEGREE:
+            raise _not_polynomial(piece.label)
+        self.pieces.append(piece)
 
     def _give_outside_entries(self, relation: Relation, rows: Rows) -> Rows:
         """Read x[0] = ... as the value of an entry outside its chain, and return the rows that are true relations."""
@@ -146,6 +180,19 @@ class Unrolling:
             self.add(EQUALITY, name, subtract(step, body), rows)
             self.defined[name] = name, entries
         return self._totals[total]
+
+
+def _with_exponents(expression: Node, exponents: dict[Node, int]) -> Node:
+    return fold(
+        expression, lambda node, args: rebuild(node, [args[0], number(exponents[node])] if node in exponents else args)
+    )
+
+
+def _not_polynomial(label: str) -> InputError:
+    return InputError(
+        f"{label}: the exponents of unknowns must be whole and not negative, and the degree at most the limit of"
+        f" {MAX_DEGREE}; change the range or n"
+    )
 
 
 _find = lru_cache(4096)(find)
