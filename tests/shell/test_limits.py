@@ -1,4 +1,4 @@
-"""Refusals at the limits of SDPA files, starts, results and sweeps, each under a cap on memory and time."""
+"""Refusals at the limits of memory, SDPA files, starts, certificates and sweeps, each under a cap on memory and time."""
 
 import os
 import subprocess
@@ -34,6 +34,12 @@ REFUSALS = {
     "solve dense.dat-s": "GiB",
     "solve bvp1 --start huge.json": "limit of 1024 MiB",
     "solve bvp1 --start packed.npz": "limit of 1024 MiB",
+    "verify bvp1 packed.npz": "limit of 8 GiB",
+    "solve broyden --n 1e6 --paper --method multigrid": "lower n",
+    "solve double_well --n 1e6": "lower n",
+    "solve bvp1 --order 50": "lower the order",
+    "solve camel --order 500": "lower the order",
+    "relax bvp1 --n 1e6 --out large.out": "lower n",
     "solve bvp1 --levels 65": "from 1 to 64",
     "solve bvp1 --order 1001": "from 1 to 1000",
     "solve bvp1 --threads 1025": "from 1 to 1024",
@@ -55,7 +61,7 @@ def test_every_refusal_comes_before_the_work(folder):
     )
     with zipfile.ZipFile("packed.npz", "w") as archive:
         archive.writestr("x.npy", "")
-        archive.filelist[0].file_size = 1 << 31
+        archive.filelist[0].file_size = 9 << 30
 
     done = subprocess.run([sys.executable, "-c", CAPPED, *REFUSALS], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["2"] * len(REFUSALS)

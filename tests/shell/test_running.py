@@ -1,6 +1,9 @@
-"""Time limits, Ctrl-C, breakdowns, and solves that run side by side."""
+"""Time limits, Ctrl-C, breakdowns, solves that run side by side, and a read-only install."""
 
+import os
 import signal
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -100,3 +103,15 @@ def test_solves_in_several_threads_give_what_each_gives_alone():
 def test_a_bad_keyword_raises_the_one_exception(options, message):
     with pytest.raises(mg.InputError, match=message):
         mg.solve(QUARTIC, **options)
+
+
+@pytest.mark.parametrize("user_cache", [True, False])
+def test_a_kernel_runs_where_its_own_folder_cannot_be_written(folder, user_cache):
+    """A file in a folder's place blocks writing even for the superuser."""
+    (folder / "__pycache__").touch()
+    (folder / "installed.py").write_text("from momentgrid._kernel import kernel\nprint(kernel(lambda x: 2 * x)(21))")
+    home = str(folder / ("home" if user_cache else "__pycache__"))
+    environment = os.environ | {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}
+    done = subprocess.run([sys.executable, "installed.py"], env=environment, capture_output=True, text=True, check=True)
+    assert done.stdout == "42\n"
+    assert any(folder.rglob("*.nbc")) == user_cache
