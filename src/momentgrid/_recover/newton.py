@@ -15,6 +15,7 @@ LONGEST_STEP = 0.5
 
 _HALVINGS = 8
 _HUGE = 1e100
+_DUST = 1e-30
 _SMALL_RESIDUAL = 1e-12
 _ROUNDING = 4e-15
 """This and `_SMALL_RESIDUAL` are relative to the terms of a row."""
@@ -55,7 +56,7 @@ def newton(
             step[stuck] = 0
         previous[active] = length
 
-        roots[active[done]] = x[done] + step[done]
+        roots[active[done]] = _without_dust(system, x[done] + step[done])
         going = ~done & np.isfinite(length)
         if not going.all():
             active, x, residuals, step = active[going], x[going], residuals[going], step[going]
@@ -64,6 +65,12 @@ def newton(
                 step *= deflation.factors(x, step)[:, None]
             x, residuals = _advance(system, x, residuals, step)
     return roots, steps
+
+
+def _without_dust(system: System, x: Floats) -> Floats:
+    """Newton's method only ever approaches a solution that is zero, and would leave values such as 1e-65."""
+    is_dust = system.magnitudes(x) < _DUST * np.minimum(system.typical, 1)
+    return np.where(is_dust[:, system.program.component], 0.0, x) if is_dust.any() else x
 
 
 def _correction(system: System, jacobians: Floats, residuals: Floats, pins: Ints) -> Floats:
@@ -93,7 +100,7 @@ def _is_small(system: System, residuals: Floats, jacobians: Floats, units: Float
     """For the starts in `rows`, whether every residual is under that share of the terms that it is made of."""
     if not rows.any():
         return np.zeros(0, bool)
-    return (np.abs(residuals[rows]) <= share * system.row_sizes(jacobians[rows], units[rows])).all(axis=1)
+    return (np.abs(residuals[rows]) <= share * system.row_sizes(jacobians[rows], units[rows])).min(axis=1)
 
 
 def _advance(system: System, x: Floats, residuals: Floats, step: Floats) -> tuple[Floats, Floats]:

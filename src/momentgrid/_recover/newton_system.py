@@ -1,10 +1,13 @@
 """A program's equalities as a square system, evaluated at many points at once. Points are the rows of an array."""
 
+from functools import cached_property
+
 import numpy as np
 
 from momentgrid._arrays import Flags, Floats
 from momentgrid._model import Program
 from momentgrid._recover.banded import Pattern
+from momentgrid._recover.starts import smoothest
 
 _NEGLIGIBLE = 1e-3
 """A component this much smaller than is typical for it is not measured against its own size."""
@@ -29,6 +32,10 @@ class System:
         self.declared = np.array([not component.is_auxiliary for component in program.components])
         self._row_starts = np.cumsum(widths) - widths
         self._members = [np.flatnonzero(program.component == number) for number in range(len(typical))]
+
+    @cached_property
+    def smoothest(self) -> Floats:
+        return smoothest(self.program)
 
     def residuals(self, x: Floats) -> Floats:
         return np.hstack([family.values(x) for family in self.program.equalities])
@@ -72,6 +79,19 @@ class System:
         """The largest second difference of any of the user's unknowns, relative to its size."""
         bends = [np.abs(np.diff(x[..., members], 2)).max(axis=-1, initial=0.0) for members in self._members]
         return (np.stack(bends, axis=-1) / self.units(x))[..., self.declared].max(axis=-1)
+
+    def sharpest_turn(self, x: Floats) -> Floats:
+        """Like `roughness`, but over three points and only at peaks inside the domain, since an end may be singular.
+
+        It falls as h² on a smooth function, as h at a corner, and more slowly still at a cusp.
+        """
+        peaks = []
+        for members in self._members:
+            bends = np.abs(np.diff(x[..., members], 2))
+            before, middle, after = bends[..., :-2], bends[..., 1:-1], bends[..., 2:]
+            is_peak = middle >= np.maximum(before, after)
+            peaks.append(((before + middle + after) * is_peak).max(axis=-1, initial=0.0))
+        return (np.stack(peaks, axis=-1) / self.units(x))[..., self.declared].max(axis=-1)
 
     def nearly_feasible(self, x: Floats, slack: float) -> bool:
         """Whether the inequalities could hold at one point, to first order, if it moved by that share of its size."""

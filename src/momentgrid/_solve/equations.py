@@ -47,6 +47,7 @@ def solve_equations(run: Run, program: Program) -> Outcome:
     search.go_finer(lambda: bool(answer.candidates()))
     if not answer.tracks():
         search.on_asked_grid()
+    answer.takes_corners = True
 
     points = answer.points()
     return Outcome(

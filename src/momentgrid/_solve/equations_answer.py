@@ -3,7 +3,6 @@
 import numpy as np
 
 from momentgrid._arrays import Floats
-from momentgrid._recover.starts import straight_line
 from momentgrid._solve.equations_catalogue import Catalogue, Track, first_of_each
 from momentgrid._solve.outcome import Point
 from momentgrid._solve.run import Run
@@ -23,11 +22,12 @@ class Answer:
     def __init__(self, run: Run, catalogue: Catalogue) -> None:
         self.run, self.catalogue, self.grids = run, catalogue, catalogue.grids
         self._program = self.grids.program
+        self.takes_corners = False
         self._guessed: list[Track] = []
         self._ranks: dict[Track, float | None] = {}
 
     def try_guesses(self) -> None:
-        """Without `all`, the root that a guess of the user's leads to is the answer, wherever it goes on finer grids."""
+        """Without `all`, the root that the user's guess leads to is the answer, wherever it goes on finer grids."""
         grids, guesses = self.grids, self.run.starts(self._program)
         if not guesses:
             return
@@ -47,12 +47,11 @@ class Answer:
         return not self.run.options.all and bool(self.tracks())
 
     def candidates(self) -> list[Track]:
-        """The settled solutions that may satisfy the inequalities, those nearest the straight line first."""
-        for track in self.catalogue.tracks:
-            if track not in self._ranks:
-                self._ranks[track] = self._rank(track)
-        ranks = {track: rank for track, rank in self._ranks.items() if rank is not None}
-        return sorted(ranks, key=ranks.__getitem__)
+        """The settled solutions that may satisfy the inequalities, the plainest first.
+
+        Those with corners count only if the search is over and has found nothing else.
+        """
+        return self._ranked(self.catalogue.tracks) or self._ranked(self.catalogue.cornered * self.takes_corners)
 
     def tracks(self) -> list[Track]:
         """The distinct solutions on the grid asked for: all of them, or the first."""
@@ -69,6 +68,10 @@ class Answer:
             return [Point(roots[0])]
         if tracks is self._guessed and self.grids.refinable:
             self.catalogue.bring(tracks, -1 if self.grids.coarsest < 0 else 1)
+        if any(track in self.catalogue.cornered for track in tracks):
+            self.run.note("No smooth solution was found. These have corners, where the equations may not hold.")
+        elif self.catalogue.cornered and self.run.options.all:
+            self.run.note("Roots that keep a corner or a cusp however fine the grid were left out.")
         if any(track.singular for track in tracks):
             self.run.note("The Jacobian is singular at a solution, which may be one of a continuum.")
         return [Point(np.asarray(track.points[0]), error=self.catalogue.error(track)) for track in tracks]
@@ -94,13 +97,18 @@ class Answer:
             return "Solutions of the equations were found, but none satisfies the inequalities. There may be others."
         return "No solution was found, and it is not proved that none exists. A start or another seed may help."
 
+    def _ranked(self, tracks: list[Track]) -> list[Track]:
+        self._ranks |= {track: self._rank(track) for track in tracks if track not in self._ranks}
+        ranks = {track: rank for track in tracks if (rank := self._ranks[track]) is not None}
+        return sorted(ranks, key=ranks.__getitem__)
+
     def _rank(self, track: Track) -> float | None:
-        """The distance from the straight line, or None if the inequalities rule the solution out."""
+        """The distance from the smoothest function that meets the end conditions. None if an inequality fails."""
         level = max(level for level, x in track.points.items() if x is not None)
         system, x = self.grids[level], np.asarray(track.points[level])
         if not system.nearly_feasible(x, _SLACK):
             return None
-        return float((system.magnitudes(x - straight_line(system.program)) / system.typical)[system.declared].sum())
+        return float((system.magnitudes(x - system.smoothest) / system.typical)[system.declared].sum())
 
     def _present(self, tracks: list[Track]) -> list[Track]:
         self.catalogue.bring(tracks, 0)

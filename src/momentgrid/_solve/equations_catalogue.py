@@ -24,6 +24,12 @@ _FINEST_CELLS = 2**14
 _LONGEST_JUMP = 4
 _STEPS = 25
 _MOST_SINGULAR = 3
+_SMOOTH = 0.4
+"""Halving h multiplies the sharpest turn by 1/4 if a root is smooth, and by 1/2 if it has a corner."""
+_FLAT = 1e-9
+_MOST_CORNERED = 8
+_CORNERED_LEVELS = 3
+"""Once there are that many with corners, the next is given up if it keeps its corner for this many levels."""
 
 
 @dataclass(eq=False)
@@ -37,6 +43,8 @@ class Track:
     rate: float = math.nan
     """The ratio of that change to the one before: 1/4 at second order."""
     growing: int = 0
+    cornered: int = 0
+    """This and `growing` count the last levels in a row on which it was so."""
     singular: bool = False
 
     def nearest(self, level: int) -> int:
@@ -49,6 +57,8 @@ class Catalogue:
     def __init__(self, grids: Grids) -> None:
         self.grids = grids
         self.tracks: list[Track] = []
+        self.cornered: list[Track] = []
+        """Some that converge, but to functions with corners. Most of those do not solve the differential equation."""
         self.met: dict[int, list[Floats]] = defaultdict(list)
         """By level, all the distinct roots that have been followed from there, whatever became of them."""
 
@@ -109,8 +119,10 @@ class Catalogue:
     def _refine(self, tracks: list[Track], level: int) -> list[Track]:
         """The tracks that go on to the next level as roots of their own."""
         grids, system = self.grids, self.grids[level + 1]
-        starts = grids.move(np.array([track.points[level] for track in tracks]), level, level + 1)
+        coarse = np.array([track.points[level] for track in tracks])
+        starts = grids.move(coarse, level, level + 1)
         roots = grids.roots(level + 1, starts, _STEPS)
+        corners = system.sharpest_turn(roots) > _SMOOTH * grids[level].sharpest_turn(coarse) + _FLAT
         changes, drifts = system.distances(roots, starts), system.mean_distances(roots, starts)
         growths = (system.units(roots) / system.units(starts))[:, system.declared].max(axis=1)
         alive = np.flatnonzero(np.isfinite(changes))
@@ -122,6 +134,7 @@ class Catalogue:
             track.points[level + 1] = roots[row]
             track.change, track.rate = changes[row], changes[row] / np.float64(track.change)
             track.growing = track.growing + 1 if growths[row] > _GROWTH else 0
+            track.cornered = track.cornered + 1 if corners[row] else 0
             self.met[level + 1].append(roots[row])
             if track.growing < _GROWTH_LEVELS:
                 going.append(track)
@@ -134,6 +147,11 @@ class Catalogue:
         converging = (change < SETTLED and track.rate < 0.8) or (is_last and track.rate < 0.95)
         if not (converging or change < SAME / 10):
             return False
+        if track.cornered:  # It may be a thin layer that a finer grid will resolve.
+            has_room = len(self.cornered) < _MOST_CORNERED
+            if is_last and has_room:
+                self.cornered.append(track)
+            return not has_room and track.cornered >= _CORNERED_LEVELS
         apart = system.distances(x, self.on(level)).min(initial=np.inf)
         if apart < 4 * change:
             return False

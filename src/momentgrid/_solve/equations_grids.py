@@ -1,4 +1,4 @@
-"""The grids on which equations are solved. Level 0 is the one asked for, and each level has twice the cells of the last."""
+"""The grids on which equations are solved. Level 0 is the one asked for, and each level doubles the cells."""
 
 import math
 from collections.abc import Callable
@@ -45,7 +45,7 @@ class Grids:
         self._systems = {self.coarsest: System(coarse, self.typical)}
 
     def n(self, level: int) -> int:
-        return round(((self.program.n or 0) + 1) * 2.0**level) - 1
+        return round(self.program.cells * 2.0**level) - 1
 
     def level_of(self, cells: float) -> int:
         return round(math.log2(cells / (self.n(0) + 1))) if self.refinable else 0

@@ -8,7 +8,8 @@ from momentgrid._arrays import Floats
 from momentgrid._model import Program
 from momentgrid._recover.sampling import sample
 from momentgrid._recover.standin import stand_in
-from momentgrid._recover.starts import Starts, straight_line
+from momentgrid._recover.starts import straight_line
+from momentgrid._recover.starts_random import Starts
 from momentgrid._relax import Relaxation, TooLarge, build_relaxation
 from momentgrid._solve.equations_grids import Grids, resized
 from momentgrid._solve.levels import solve_levels

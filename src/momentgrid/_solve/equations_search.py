@@ -6,7 +6,8 @@ import numpy as np
 
 from momentgrid._arrays import Floats
 from momentgrid._recover.deflation import Deflation
-from momentgrid._recover.starts import Starts, straight_line
+from momentgrid._recover.starts import straight_line
+from momentgrid._recover.starts_random import Starts
 from momentgrid._solve.equations_catalogue import Catalogue, Track
 from momentgrid._solve.equations_moments import Moments
 from momentgrid._solve.run import Run
@@ -24,6 +25,7 @@ _PATIENT_STEPS = 100
 _FOLLOWED = 24
 """Of a round's new roots only this many are followed, the smoothest."""
 _DEFLATED = 64
+_LEAST_CELLS = 128
 _FINEST_CELLS = 2048
 _LEVEL_SHARE = 0.4
 """Of the effort that is left."""
@@ -52,9 +54,10 @@ class Search:
 
     def go_finer(self, has_candidates: Callable[[], bool]) -> None:
         """Search level after level, until one brings nothing new and resolves what is known."""
+        least = self.grids.level_of(_LEAST_CELLS)
         for level in range(self.grids.coarsest + 1, self.grids.level_of(_FINEST_CELLS) + 1):
             news = self._search(level)
-            if self._finished or (not news and has_candidates() and self._resolves(level)):
+            if self._finished or (level >= least and not news and has_candidates() and self._resolves(level)):
                 return
 
     def on_asked_grid(self) -> None:
@@ -74,9 +77,10 @@ class Search:
         return len(self.catalogue.tracks) - before
 
     def _from_means(self, level: int) -> None:
-        """Try the starts that are not random: the first moments of the relaxations, and the straight line."""
-        program = self.grids[level].program
-        starts = [moments.mean(program) for moments in self.moments] + [straight_line(program)]
+        """Try the starts that are not random: the first moments of the relaxations, and the plainest functions."""
+        system = self.grids[level]
+        starts = [moments.mean(system.program) for moments in self.moments]
+        starts += [straight_line(system.program), system.smoothest]
         self._admit(level, self.grids.roots(level, np.array(starts), _PATIENT_STEPS))
 
     def _in_rounds(self, level: int) -> None:
@@ -118,7 +122,7 @@ class Search:
 
     def _admit(self, level: int, roots: Floats) -> list[Track]:
         roots = self.catalogue.unseen(level, roots)
-        smoothest = np.argsort(self.grids[level].roughness(roots), kind="stable")[:_FOLLOWED]
-        found = self.catalogue.follow(level, roots[smoothest])
+        chosen = np.argsort(self.grids[level].roughness(roots), kind="stable")[:_FOLLOWED]
+        found = self.catalogue.follow(level, roots[chosen])
         self._satisfied = self._satisfied or (bool(found) and self._enough())
         return found
