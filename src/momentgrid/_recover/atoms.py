@@ -12,8 +12,8 @@ LEAST_VARIANCE = 1e-5
 """Relative to its second moment plus one, a variable with less variance than this has a single value."""
 SAME_VALUE = 0.02
 """Two cliques agree on a variable if they differ by less than this share of its standard deviation."""
-BATCH = 512
-"""Cliques are tested this many at a time, so that a failure is found early."""
+FIRST_BATCH, BATCH = 8, 2048
+"""Cliques are tested this many at a time: a few at first, so that a failure is found early."""
 
 Atoms = tuple[Ints, Floats, Floats]
 """Some variables, their values (atoms, variables), and the atoms' weights."""
@@ -51,8 +51,7 @@ def _spread_parts(relaxation: Relaxation, spread: Flags) -> Iterator[tuple[Ints,
     widths = np.diff(members.indptr)
     for width in np.unique(widths[widths > 0]):
         alike = np.flatnonzero(widths == width)
-        for first in range(0, len(alike), BATCH):
-            cliques = alike[first : first + BATCH]
+        for cliques in np.split(alike, np.arange(FIRST_BATCH, len(alike), BATCH)):
             yield cliques, names[members.indices[members.indptr[cliques, None] + np.arange(width)]]
 
 

@@ -57,8 +57,10 @@ def _shifted_matrices(relaxation: Relaxation, y: Floats, variables: Ints, basis:
     factors = [as_factors(exponents) for exponents in (up_to_degree(basis.shape[1], 1), basis, basis)]
     places = np.indices([len(part) for part in factors])
     products = np.concatenate([part[place] for part, place in zip(factors, places, strict=True)], axis=-1)
-    matrices = relaxation.moment_values(y, np.where(products < 0, -1, variables[:, products]))
-    missing = np.isnan(matrices).any(axis=1)
+    distinct, which = np.unique(np.sort(products).reshape(-1, products.shape[-1]), axis=0, return_inverse=True)
+    moments = relaxation.moment_values(y, np.where(distinct < 0, -1, variables[:, distinct]))
+    matrices = moments[:, which.reshape(products.shape[:-1])]
+    missing = np.isnan(matrices.sum(axis=1))
     usable = np.zeros(missing.shape[:2], bool)
     for monomial in range(len(basis)):
         usable[:, monomial] = True

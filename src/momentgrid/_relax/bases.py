@@ -48,7 +48,8 @@ def residual_bases(cliques: Cliques, parts: Sequence[Polynomials], order: int, c
     wanted[-1] = True
     for part in parts:
         wanted[numbering.stencil_keys(part.variables, _divisors(part.exponents, order))] = True
-    kinds, bases = np.zeros(cliques.count, np.int64), []
+    kinds = np.zeros(cliques.count, np.int64)
+    bases: list[Ints] = []
     for group in group_equal_rows(cliques.widths[:, None]):
         variables = cliques.stack(group)
         candidates = up_to_degree(variables.shape[1], order)
@@ -87,7 +88,7 @@ def quotient_bases(cliques: Cliques, equalities: Sequence[Placed], chain: bool) 
         kinds[group] = group[len(group) // 2]
     held = defaultdict(list)
     for placed in equalities:
-        for row in np.flatnonzero(kinds[placed.cliques] == placed.cliques):
+        for row in np.flatnonzero(kinds[placed.cliques] == placed.cliques).tolist():
             held[int(placed.cliques[row])].append((placed.polynomials, row))
 
     def basis(clique: int, degree: int) -> Ints:

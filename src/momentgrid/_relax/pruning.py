@@ -31,7 +31,7 @@ def drop_unusable(blocks: Sequence[Piece], rows: Sequence[Piece], costly: Flags)
         for piece, kept in zip(blocks, alive, strict=True):
             pattern = piece.pattern
             live = kept[pattern.rows] & kept[pattern.columns]
-            positive = (piece.polynomials.coefficients > 0).all(axis=0)
+            positive = piece.polynomials.coefficients.min(axis=0) > 0
             raising.append(live & (pattern.rows == pattern.columns) & positive[pattern.terms])
             others = np.zeros(pattern.keys.shape[1], bool)
             others[pattern.slots[live & ~raising[-1]]] = True

@@ -86,6 +86,10 @@ class Relaxation:
         places = self.locate(np.arange(self.program.size)[:, None])
         return self.center + self.radius * np.append(y, 0.0)[places]
 
+    def value_at(self, y: Floats) -> float:
+        """The mean of the program's unperturbed objective under the moments y."""
+        return float(self.objective_offset + self.objective_scale * (self.cost @ y))
+
     def bound(self, iterate: Iterate, points: Iterable[Floats] = ()) -> float:
         """The dual value as a lower bound on the unperturbed objective. It is not verified.
 

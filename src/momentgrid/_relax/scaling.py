@@ -14,6 +14,7 @@ _THINNEST = 1e-4
 """The least radius, relative to the centre. Below it, rounding would dominate the scaled constraints."""
 _WIDEST = 1e7
 """A longer interval only stands in for infinity, and says nothing of the variable's size."""
+_RUNAWAY = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +31,19 @@ def unscaled(program: Program) -> Scaling:
     return Scaling(program.lower, program.upper, np.zeros(program.size), np.ones(program.size))
 
 
+def natural_box(program: Program) -> Box:
+    """The implied bounds, unless contradictory relations such as y ≥ x² + 1 and x ≥ 3y have driven them to infinity."""
+    lower, upper = implied_bounds(program)
+    rising = (lower > np.maximum(program.lower, _RUNAWAY)) & (upper == np.inf)
+    falling = (upper < np.minimum(program.upper, -_RUNAWAY)) & (lower == -np.inf)
+    return (program.lower, program.upper) if (rising | falling).any() else (lower, upper)
+
+
 def choose_scaling(
     program: Program, center: Floats | float | None, radius: Floats | float | None, box: Box | None
 ) -> Scaling:
     """By default a bounded variable is mapped to [−1, 1], and any other is only moved into its bounds."""
-    lower, upper = _thickened(program, *(implied_bounds(program) if box is None else box))
+    lower, upper = _thickened(program, *(natural_box(program) if box is None else box))
     with np.errstate(invalid="ignore"):
         bounded = (lower <= upper) & (upper - lower < _WIDEST)
         middle = np.where(bounded, (lower + upper) / 2, np.clip(0.0, lower, upper))

@@ -76,7 +76,7 @@ def split_by_terms(blocks: Sequence[Piece], rows: Sequence[Piece], used: Flags) 
     parts = []
     for piece in blocks:
         pattern = piece.pattern
-        linked = support[pattern.keys].any(axis=0)[pattern.slots]
+        linked = support[pattern.keys].max(axis=0)[pattern.slots]
         links = [np.c_[pattern.rows[linked], pattern.columns[linked]]]
         if piece.polynomials.family.shape[1] == 0:  # points are drawn from the first and second moments
             links.append(np.flatnonzero(piece.basis.sum(axis=1) <= 1)[None])
@@ -89,5 +89,5 @@ def split_by_terms(blocks: Sequence[Piece], rows: Sequence[Piece], used: Flags) 
     kept = []
     for piece in rows:
         keys = piece.pattern.keys[:, piece.pattern.slots].reshape(piece.polynomials.count, len(piece.basis), -1)
-        kept += piece.keeping_by_row(support[keys].any(axis=2) | present[keys].all(axis=2))
+        kept += piece.keeping_by_row(support[keys].max(axis=2) | present[keys].min(axis=2))
     return parts, kept

@@ -1,25 +1,25 @@
 """The driver for polynomial problems with no grid: plain ones and chains."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from momentgrid._errors import InputError
-from momentgrid._model import Program, discretise
+from momentgrid._arrays import Floats
+from momentgrid._model import Program
 from momentgrid._recover.certify import certify_empty
 from momentgrid._relax import Relaxation, TooLarge, lowest_order
 from momentgrid._result import Status
 from momentgrid._solve.optimise_branch import Tree
-from momentgrid._solve.optimise_search import Claim, Search
+from momentgrid._solve.optimise_chains import scout
+from momentgrid._solve.optimise_claims import Claim
+from momentgrid._solve.optimise_search import Search
 from momentgrid._solve.optimise_steps import Step, budget, may_raise_order, price, seconds, size_of, steps
 from momentgrid._solve.optimise_systems import conclude_system
 from momentgrid._solve.outcome import Outcome
 from momentgrid._solve.run import Run
 from momentgrid.sdp import estimate_cost
 
-_SAMPLE_N = 24
 _QUICK = 3.0
 """Relaxations that end within this many seconds come before branching, since their bounds can be verified."""
 _BRANCHING_SHARE = 0.35
@@ -36,69 +36,52 @@ def solve_optimisation(run: Run, program: Program) -> Outcome:
     search.pool.descend_from(run.starts(program))
     if program.n is None:
         search.pool.descend_from([_middle(search)])
-    elif not _closes_from_a_short_chain(search):
-        run.show(f"n = {program.n}: building the relaxation")
-    else:
+    scouted = scout(search.pool, search.claims)
+    if scouted and search.claims.are_closed() and not run.options.all:
+        search.order, search.method = scouted[-1].order, "multigrid"
         return search.outcome()
 
-    tree = _tighten(search)
+    tree = _tighten(search, too_weak=scouted[:-1])
+    if search.pool.ran_away or (search.unbounded and search.pool.best is None):
+        search.check_relations()
     if run.options.all and search.last and not search.infeasible:
         search.pool.exhaust(search.last.relaxation, search.last.result.iterate.y, lambda: budget(run) <= 0)
     if not program.objective:
-        return search.infeasible or conclude_system(search)
-    search.certify_best()
+        return search.outcome() if search.infeasible else conclude_system(search)
+    search.claims.certify_best()
     return _explained(search, tree)
 
 
-def _middle(search: Search) -> np.ndarray:
+def _middle(search: Search) -> Floats:
     """A start in the box that shares no symmetry of the problem."""
-    half = (search.upper - search.lower) / 2
+    lower, upper = search.scales.lower, search.scales.upper
+    half = (upper - lower) / 2
     offset = search.run.rng.uniform(-0.5, 0.5, len(half))
-    middle = np.where(half < 1e3, (search.lower + search.upper) / 2 + offset * half, 2 * offset)
-    return np.clip(middle, search.lower, search.upper)
+    middle = np.where(half < 1e3, (lower + upper) / 2 + offset * half, 2 * offset)
+    return np.clip(middle, lower, upper)
 
 
-def _closes_from_a_short_chain(search: Search) -> bool:
-    """A sum of squares has its bound for free, so a point that attains it needs no long relaxation."""
-    run, program, options = search.run, search.program, search.run.options
-    if options.method != "auto" or options.paper or options.all or options.levels or options.perturb:
-        return False
-    if not search.claims or (program.n or 0) < 8 * _SAMPLE_N:
-        return False
-    with suppress(InputError):  # the problem may have no meaning at that size
-        short = Search(run, discretise(program.problem, max(_SAMPLE_N, program.minimum_n)))
-        step = Step(options.order or lowest_order(program))
-        short.solve_aside(step)
-        if short.is_closed():
-            search.order, search.method = step.order, "multigrid"
-            search.pool.descend_from(
-                (short.program.transfer(p.x, program) for p in short.pool.ties()), search.is_closed
-            )
-    return search.is_closed()
-
-
-def _tighten(search: Search) -> Tree | None:
+def _tighten(search: Search, too_weak: list[Step]) -> Tree | None:
     """Work through the relaxations, and branch once the quick ones have failed."""
     run, tree = search.run, None
-    for step, relaxation, cost in _affordable(search):
+    for step, relaxation, cost in _affordable(search, too_weak):
         if cost + run.clock.elapsed() > _QUICK and tree is None and search.order and (tree := _plant(search)):
             _grow(search, tree, _BRANCHING_SHARE * budget(run))
             if search.is_over() or cost > budget(run):
                 break
         search.attempt(step, relaxation)
-        if search.is_over() or (search.pool.ran_away and search.claim is None):
+        if search.is_over() or (search.pool.ran_away and search.claims.best is None):
             return tree
     if not search.is_over() and (tree := tree or _plant(search)):
         _grow(search, tree, budget(run))
     return tree
 
 
-def _affordable(search: Search) -> Iterator[tuple[Step, Relaxation, float]]:
-    """Each new relaxation that fits the budget, with its seconds. If none does, the cheapest that fits in memory."""
+def _affordable(search: Search, too_weak: list[Step]) -> Iterator[tuple[Step, Relaxation, float]]:
+    """Each new relaxation that fits the budget, with its seconds."""
     run, program, seen = search.run, search.program, set()
-    cheapest: tuple[float, Step] | None = None
     for step in steps(run, program):
-        if step.cutoff and (search.pool.best is None or search.pool.ran_away):
+        if step in too_weak or (step.cutoff and (search.pool.best is None or search.pool.ran_away)):
             continue
         # The first relaxation is solved whatever it costs, unless it is only a shortcut to a later one.
         forced = search.order is None and step.recipe.split != "terms" and step.recipe.widest is None
@@ -106,6 +89,7 @@ def _affordable(search: Search) -> Iterator[tuple[Step, Relaxation, float]]:
             size = size_of(program, step, run.options.paper)
             if size is None or (step.recipe.split != "terms" and seconds(size.flops) > _REDUCTIONS_SAVE * budget(run)):
                 continue
+        run.show(f"{step}: building the relaxation")
         try:
             relaxation = search.build(step)
         except TooLarge:
@@ -123,7 +107,7 @@ def _affordable(search: Search) -> Iterator[tuple[Step, Relaxation, float]]:
 
 
 def _plant(search: Search) -> Tree | None:
-    run, program, claim = search.run, search.program, search.claim
+    run, program, claim = search.run, search.program, search.claims.best
     if not may_raise_order(run) or run.options.paper or program.size > _MOST_BRANCHED or budget(run) <= 0:
         return None
     if claim is None or search.pool.ran_away:
@@ -135,9 +119,9 @@ def _grow(search: Search, tree: Tree, allowed: float) -> None:
     tree.grow(allowed)
     order = lowest_order(search.program)
     if tree.bound == np.inf and search.pool.best is None:
-        search.infeasible = Outcome(Status.INFEASIBLE, order=order, method=search.method)
+        search.infeasible = Outcome(Status.INFEASIBLE, order=order)
     elif np.isfinite(tree.bound):
-        search.claims.append(Claim(tree.bound, order))
+        search.claims.add(Claim(tree.bound, order))
     search.run.keep(search.outcome())
 
 
@@ -154,7 +138,9 @@ def _explained(search: Search, tree: Tree | None) -> Outcome:
     if outcome.bound is None and search.unbounded:
         message = f"The relaxation is unbounded up to order {search.order}. Bounds on the unknowns would give a bound."
         return replace(outcome, status=Status.NO_BOUND, message=message)
-    if outcome.bound is None:
+    if search.seems_infeasible and search.pool.best is None:
+        reason = "No feasible point lies near the origin, but a distant one is not ruled out; add bounds to settle it."
+    elif outcome.bound is None:
         reason = "No SDP could be solved accurately enough for a bound; add bounds, or rescale the unknowns."
     elif search.pool.best is None:
         reason = f"No feasible point was found; give one with --start. {further}"

@@ -3,13 +3,14 @@
 import heapq
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from momentgrid._arrays import Flags, Floats
-from momentgrid._model.implied import Box, Relation, implied_bounds, one_sided, tighten
+from momentgrid._model.implied import Box, Relation, one_sided, tighten
 from momentgrid._relax import Recipe, Relaxation, build_relaxation
+from momentgrid._relax.scaling import natural_box
 from momentgrid._solve.optimise_bounds import Solved, tolerance_for
 from momentgrid._solve.optimise_points import Pool
 from momentgrid._solve.optimise_steps import with_cutoff
@@ -41,7 +42,7 @@ class Tree:
         self.pool, self.run, self.program = pool, pool.run, pool.program
         self.solved = 0
         self._numbers = itertools.count()
-        self._open = [_Node(bound, next(self._numbers), implied_bounds(self.program))]
+        self._open = [_Node(bound, next(self._numbers), natural_box(self.program))]
         self._settled = np.inf
         """The least bound of the boxes that are not split any further."""
         self._relations = one_sided(self.program)
@@ -79,7 +80,7 @@ class Tree:
         tolerance = tolerance_for(relaxation, self.pool.value, self.run.options.tol)
         result = self.run.solve_sdp(relaxation, tolerance=tolerance, label=LABEL, auxiliary=True, trace_term=False)
         solved, self.solved = Solved(relaxation, result), self.solved + 1
-        if solved.is_infeasible:
+        if solved.is_empty():
             return
         y = result.iterate.y if solved.has_moments else np.zeros(len(relaxation.cost))
         mean = np.clip(relaxation.first_moments(y), *box)

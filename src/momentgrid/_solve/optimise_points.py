@@ -14,7 +14,7 @@ from momentgrid._solve.outcome import Point, meets
 from momentgrid._solve.run import Run
 
 _SAME_POINT = 1e-4
-_RUNAWAY = 1e12
+_RUNAWAY_VALUE, _RUNAWAY_SIZE = -1e9, 1e6
 _MOST_MINIMISERS = 256
 _SAMPLED_VARIABLES = 2000
 """A batch has this many samples over the number of variables, within `_BATCH`."""
@@ -65,12 +65,13 @@ class Pool:
             self._add(polish(self.program, start, max_iterations=iterations, stop=self.run.expired))
             self._fruitless = self._fruitless + 1 if self.feasible and meets(self.value, before) else 0
 
-    def read(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool]) -> bool:
-        """Polish the atoms of y, or else its mean. Returns whether there were atoms."""
+    def read(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool]) -> None:
+        """Polish the atoms of y, or else its mean."""
+        if enough():
+            return
         limit = _MOST_MINIMISERS if self.run.options.all else _BATCH[1]
         atoms = extract(relaxation, y, self.run.rng, limit)
         self.descend_from(atoms or [relaxation.first_moments(y)], enough)
-        return bool(atoms)
 
     def draw(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool] = lambda: False) -> None:
         """Polish samples with the means and covariances of y, while that seems to pay."""
@@ -78,6 +79,14 @@ class Pool:
             if number >= _BATCH[0] and self._fruitless >= 2 * _HOPEFUL:
                 return
             self.descend_from([start], enough)
+
+    def scatter(self, center: Floats, radius: Floats) -> None:
+        """Descend from opposite pairs of random points at about this distance."""
+        for _ in range(self._batch_size // 2):
+            offset = radius * self.run.rng.choice([-1.0, 1.0], len(center)) * self.run.rng.uniform(0.3, 1, len(center))
+            for start in center + offset, center - offset:
+                if not self.run.expired() and not self.ran_away:
+                    self._add(polish(self.program, start, stop=self.run.expired))
 
     def exhaust(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool]) -> None:
         """Draw until no new minimiser turns up."""
@@ -89,16 +98,24 @@ class Pool:
             self.descend_from(self._batch(relaxation, y), enough)
             idle = idle + 1 if len(self.ties()) == before[1] and meets(self.value, before[0]) else 0
 
+    @property
+    def _batch_size(self) -> int:
+        return int(np.clip(_SAMPLED_VARIABLES // max(self.program.size, 1), *_BATCH))
+
     def _batch(self, relaxation: Relaxation, y: Floats) -> Floats:
-        count = int(np.clip(_SAMPLED_VARIABLES // max(self.program.size, 1), *_BATCH))
-        return sample(relaxation, y, 0 if self.run.expired() else count, self.run.rng)
+        return sample(relaxation, y, 0 if self.run.expired() else self._batch_size, self.run.rng)
+
+    def _is_runaway(self, point: Polished) -> bool:
+        free = np.isinf(np.where(point.x > 0, self.program.upper, self.program.lower))
+        far = np.abs(point.x[free]).max(initial=0.0) > _RUNAWAY_SIZE
+        return bool(far and point.objective < _RUNAWAY_VALUE and not point.converged)
 
     def _add(self, new: Polished) -> None:
         if not new.feasible:
             if self.nearest is None or self.program.residual(new.x) < self.program.residual(self.nearest.x):
                 self.nearest = new
             return
-        self.ran_away |= not new.converged and new.objective < -_RUNAWAY
+        self.ran_away |= self._is_runaway(new)
         for place, old in enumerate(self.feasible):
             if np.allclose(new.x, old.x, rtol=_SAME_POINT, atol=_SAME_POINT):
                 if (not new.converged, new.objective) >= (not old.converged, old.objective):

@@ -1,20 +1,19 @@
 """The state of a global minimisation: the best points, the best bounds, and the relaxations that gave them."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from momentgrid._arrays import Floats
 from momentgrid._model import Program, discretise
-from momentgrid._model.implied import implied_bounds
-from momentgrid._proof import Certificate
-from momentgrid._recover.certify import certify_bound, certify_infeasible, certify_squares
 from momentgrid._relax import Relaxation, build_relaxation
-from momentgrid._result import Status
 from momentgrid._solve.levels import Rung, solve_levels
 from momentgrid._solve.optimise_bounds import Solved, is_boxed, tolerance_for
+from momentgrid._solve.optimise_chains import carry_up
+from momentgrid._solve.optimise_claims import Claim, Claims
 from momentgrid._solve.optimise_points import Pool
+from momentgrid._solve.optimise_refute import refute, solve_relations
+from momentgrid._solve.optimise_scales import Frame, Scales
 from momentgrid._solve.optimise_steps import Step, with_cutoff
 from momentgrid._solve.outcome import Outcome, decide, meets
 from momentgrid._solve.run import Run
@@ -22,58 +21,31 @@ from momentgrid._solve.run import Run
 _ABOVE_BEST = 1e-7
 _ROUGH = 1e-5
 """A well-scaled SDP that stalls above this will do so again about another centre."""
-_ROOMY = 100.0
-"""A box this many times larger than the best point is no guide to the variable's scale."""
-
-
-@dataclass(frozen=True, eq=False)
-class Claim:
-    """A lower bound, which is verified if it has a certificate."""
-
-    value: float
-    order: int | None
-    certificate: Certificate | None = None
-    solved: Solved | None = None
+_SHARPER = 0.3
+_DEAR = 1.0
+"""After a solve of more seconds than this, a proof alone is not worth a second one."""
 
 
 class Search:
     def __init__(self, run: Run, program: Program) -> None:
-        self.run, self.program, self.pool = run, program, Pool(run, program)
-        self.lower, self.upper = implied_bounds(program)
-        self.claims: list[Claim] = []
+        self.run, self.program, self.pool, self.scales = run, program, Pool(run, program), Scales(program)
+        self.claims = Claims(self.pool)
         self.last: Solved | None = None
         """The last relaxation that gave moments."""
         self.order: int | None = None
         self.method = "multigrid" if run.options.method == "multigrid" and program.n else "single"
         self.infeasible: Outcome | None = None
-        self.unbounded = False
-        self._certified: list[Solved] = []
-        if certificate := certify_squares(program):
-            self.claims.append(Claim(certificate.bound, None, certificate))
-
-    @property
-    def claim(self) -> Claim | None:
-        """The best bound that no point refutes. A verified one wins unless it is much weaker."""
-        value = self.pool.value
-        valid = [one for one in self.claims if one.certificate or one.value <= value or meets(value, one.value)]
-        best = max(valid, key=lambda one: one.value, default=None)
-        proved = max((one for one in valid if one.certificate), key=lambda one: one.value, default=None)
-        if best is None or proved is None or self._meets(proved):
-            return proved or best
-        allowed = 0.1 * (value - best.value) if np.isfinite(value) else 1e-3 * (1 + abs(best.value))
-        return proved if not self._meets(best) and best.value - proved.value <= allowed else best
-
-    def is_closed(self) -> bool:
-        claim = self.claim
-        return claim is not None and self._meets(claim)
+        self.seems_infeasible = self.unbounded = False
+        self._looked_far: int | None = None
+        """The last order at which no better point was seen in the distance."""
 
     def is_over(self) -> bool:
-        return self.is_closed() or self.infeasible is not None or self.run.expired()
+        return self.claims.are_closed() or self.infeasible is not None or self.run.expired()
 
     def outcome(self) -> Outcome:
         if self.infeasible:
-            return self.infeasible
-        claim = self.claim or Claim(-np.inf, self.order)
+            return replace(self.infeasible, method=self.method)
+        claim = self.claims.best or Claim(-np.inf, self.order)
         return decide(
             self.program,
             self.pool.points(),
@@ -84,80 +56,49 @@ class Search:
             method=self.method,
         )
 
-    def build(self, step: Step, program: Program | None = None, **scaling: Any) -> Relaxation:
+    def build(self, step: Step, program: Program | None = None, frame: Frame | None = None) -> Relaxation:
         options, program = self.run.options, program or self.program
         if step.cutoff:
             program = with_cutoff(program, self._cutoff())
-        if not scaling and program.n is None:
-            scaling = self._scaling(centred=False)
-        return build_relaxation(
-            program, step.order, options.paper, options.perturb, options.seed, recipe=step.recipe, **scaling
-        )
+        center, radius = frame or (None if program.n else self._frame_of_best()) or (None, None)
+        chosen = step.order, options.paper, options.perturb, options.seed
+        return build_relaxation(program, *chosen, center=center, radius=radius, recipe=step.recipe)
 
     def attempt(self, step: Step, relaxation: Relaxation) -> None:
         """Solve a relaxation, draw points from it, and get as good a bound from it as accuracy allows."""
         self.order, level = step.order, self._cutoff() if step.cutoff else np.inf
         solved, coarser = self._solve(step, relaxation)
         if solved is None:
-            self._carry_up(coarser)
+            carry_up(coarser, self.pool)
             return
-        self._learn(solved, level, coarser)
-        options = self.run.options
-        if options.paper or options.perturb or self.infeasible:
-            self._certify(solved)
+        self._find_points(solved, coarser)
+        if solved.is_infeasible and self.pool.best is None:
+            self._refute(step, solved)
+        if self.infeasible or not self.program.objective:
             return
-        for again in self._refined, self._recentred:
-            if solved.might_reach(self.pool.value):
-                self._certify(solved)
-            claim = self.claim
-            if self.run.expired() or (claim and self._meets(claim) and (claim.certificate or step.cutoff)):
-                return
-            if self.is_closed() and self.run.levels[-1].seconds > 1:  # a proof is not worth a long second solve
-                return
-            if self.pool.best and not self.pool.ran_away and self._doubtful(solved) and (new := again(step, solved)):
-                self._learn(solved := new, level)
-        if solved.might_reach(self.pool.value):
-            self._certify(solved)
+        solved = self._look_far(step, solved)
+        self._claim(step, solved, level)
+        if self.run.options.paper or self.run.options.perturb:
+            self.claims.certify(solved)
+            return
+        for again in self._sharper(step, solved):
+            self._find_points(again)
+            self._claim(step, again, level)
 
-    def solve_aside(self, step: Step) -> None:
-        """Only look for points: this search serves another, whose result must not be replaced."""
-        relaxation = self.build(step)
-        solved = Solved(relaxation, self.run.solve_sdp(relaxation, self.program.n))
-        if solved.has_moments:
-            self.pool.read(relaxation, solved.result.iterate.y, self.is_closed)
-            self.pool.draw(relaxation, solved.result.iterate.y, self.is_closed)
-
-    def certify_best(self) -> None:
-        claim = self.claim
-        if claim and claim.solved and not claim.certificate:
-            self._certify(claim.solved)
-
-    def _meets(self, claim: Claim) -> bool:
-        value = self.pool.value
-        return bool(np.isfinite(value)) and (meets(value, claim.value) or claim.value >= value)
+    def check_relations(self) -> None:
+        """A relaxation can have a ray and yet no point, and far enough out any point passes for feasible."""
+        program, scales = self.program, self.scales
+        if (program.equalities or program.inequalities) and not self.run.expired():
+            center = np.clip(0.0, scales.lower, scales.upper)
+            solved = solve_relations(self.run, program, Frame(center, np.maximum(np.abs(center), 1.0)))
+            self.infeasible = refute(self.run, solved, Scales(solved.relaxation.program))
 
     def _cutoff(self) -> float:
         return self.pool.value + _ABOVE_BEST * (1 + abs(self.pool.value))
 
-    def _doubtful(self, solved: Solved) -> bool:
-        """Whether the SDP's accuracy, and not the relaxation's strength, may be what keeps the gap open."""
-        hopeless = solved.result.end.largest > _ROUGH and is_boxed(solved.relaxation) and not self._is_roomy()
-        return solved.is_infeasible or (solved.might_reach(self.pool.value) and not hopeless)
-
-    def _is_roomy(self) -> bool:
-        return bool(self._scaling(centred=False))
-
-    def _scaling(self, centred: bool) -> dict[str, Floats]:
-        """Where the box says little, take each variable's size from the best points."""
+    def _frame_of_best(self) -> Frame | None:
         points = [point.x for point in self.pool.ties()]
-        if not points or self.pool.ran_away:
-            return {}
-        size, half = np.maximum(np.abs(points).max(axis=0), 1.0), (self.upper - self.lower) / 2
-        if centred:
-            return {"center": points[0], "radius": np.minimum(half, np.sqrt(size))}
-        snug = half < _ROOMY * size
-        center = np.where(snug, (self.lower + self.upper) / 2, np.clip(0.0, self.lower, self.upper))
-        return {} if snug.all() else {"center": center, "radius": np.where(snug, half, size)}
+        return self.scales.around(points) if points and not self.pool.ran_away else None
 
     def _solve(self, step: Step, relaxation: Relaxation) -> tuple[Solved | None, tuple[Rung, ...]]:
         """The finest level, unless time ran out before it, and the coarser ones."""
@@ -175,72 +116,95 @@ class Search:
             return None, ladder.rungs
         return Solved(relaxation, ladder.finest.result), ladder.rungs[:-1]
 
-    def _refined(self, step: Step, solved: Solved) -> Solved | None:
-        """The same SDP to the accuracy that `optimal` needs in the user's units."""
-        relaxation, run = solved.relaxation, self.run
-        tolerance = 0.3 * tolerance_for(relaxation, self.pool.value, run.options.tol)
-        converged = solved.has_moments and solved.result.end.largest <= run.options.tol
-        if solved.is_infeasible or (not converged and (is_boxed(relaxation) or self.program.n)):
-            return None
-        start = solved.result.iterate if converged else None
-        result = run.solve_sdp(relaxation, self.program.n, start, tolerance, "refined", trace_term=not converged)
-        return Solved(relaxation, result)
-
-    def _recentred(self, step: Step, solved: Solved) -> Solved:
-        """The relaxation about the best point, where the objective's large terms no longer cancel."""
-        relaxation = self.build(step, **self._scaling(centred=True))
-        tolerance = 0.3 * tolerance_for(relaxation, self.pool.value, self.run.options.tol)
-        result = self.run.solve_sdp(relaxation, self.program.n, None, tolerance, "recentred", trace_term=False)
-        return Solved(relaxation, result)
-
-    def _learn(self, solved: Solved, level: float, coarser: tuple[Rung, ...] = ()) -> None:
-        """`level` is the cutoff: the relaxation knows nothing of the points above it."""
+    def _find_points(self, solved: Solved, coarser: tuple[Rung, ...] = ()) -> None:
         relaxation, pool, y = solved.relaxation, self.pool, solved.result.iterate.y
         self.unbounded |= solved.is_unbounded
-        if solved.is_infeasible and pool.best is None:
-            certificate = certify_infeasible(relaxation, solved.result.iterate, stop=self.run.expired)
-            proof = {"verified": certificate is not None, "certificate": certificate}
-            self.infeasible = Outcome(Status.INFEASIBLE, order=relaxation.order, method=self.method, **proof)
         if not solved.has_moments:
             return
         self.last = solved
         # On a long chain each descent is dear, so they stop at the first that meets the relaxation's value.
-        hope = solved.primal if self.program.n and not self.run.options.all else -np.inf
+        thrifty = bool(self.program.n) and not self.run.options.all
 
         def enough() -> bool:
-            return hope > -np.inf and pool.best is not None and (self.is_closed() or solved.might_reach(pool.value))
+            return thrifty and pool.best is not None and (self.claims.are_closed() or solved.might_reach(pool.value))
 
         pool.read(relaxation, y, enough)
         if coarser and not enough():
-            self._carry_up(coarser)
-        pool.draw(relaxation, y, lambda: self.is_closed() or meets(solved.primal, pool.value) or enough())
-        if not (self.is_closed() and self.program.n):
-            bound = min(solved.bound(point.x for point in pool.ties()), level)
-            if np.isfinite(bound):
-                self.claims.append(Claim(bound, relaxation.order, solved=solved))
+            carry_up(coarser, pool)
+        pool.draw(relaxation, y, lambda: self.claims.are_closed() or meets(solved.primal, pool.value) or enough())
         if self.program.objective:
             self.run.keep(self.outcome())
 
-    def _carry_up(self, rungs: tuple[Rung, ...]) -> None:
-        """Polish the coarsest level's points, and interpolate and polish the best of them from level to level."""
-        below: Pool | None = None
-        for rung in (*rungs, None):
-            pool = Pool(self.run, rung.relaxation.program) if rung else self.pool
-            if below and below.best:
-                pool.descend_from([below.program.transfer(below.best.x, pool.program)])
-            elif rung and Solved(rung.relaxation, rung.result).has_moments:
-                pool.read(rung.relaxation, rung.result.iterate.y, lambda: False)
-                pool.draw(rung.relaxation, rung.result.iterate.y)
-            below = pool
+    def _refute(self, step: Step, solved: Solved) -> None:
+        """Decide what an infeasible SDP means. Its points may only lie too far out for it."""
+        run, frame = self.run, Frame(solved.relaxation.center, solved.relaxation.radius)
+        self.infeasible, self.seems_infeasible = refute(run, solved, self.scales), True
+        if self.infeasible or run.expired():
+            return
+        again = solve_relations(run, self.program, frame, step)
+        self.infeasible = refute(run, again, Scales(again.relaxation.program))
+        if again.has_moments:
+            self.pool.read(again.relaxation, again.result.iterate.y, lambda: False)
+            self.pool.draw(again.relaxation, again.result.iterate.y)
 
-    def _certify(self, solved: Solved) -> None:
-        relaxation, claim = solved.relaxation, self.claim
-        if relaxation.program is not self.program or solved in self._certified or not solved.has_moments:
+    def _look_far(self, step: Step, solved: Solved) -> Solved:
+        """Before an unverified bound is believed, search where its SDP cannot see. Returns the SDP to go on from."""
+        run, pool, relaxation = self.run, self.pool, solved.relaxation
+        if self._looked_far == step.order or self.claims.are_proved() or pool.ran_away:
+            return solved
+        frame = self.scales.beyond(Frame(relaxation.center, relaxation.radius))
+        if frame and solved.might_reach(pool.value):
+            self.claims.certify(solved)
+        if frame and not self.claims.are_proved():
+            before = pool.value
+            pool.scatter(*frame)
+            if not (run.options.paper or pool.ran_away or run.expired()):
+                wide = self.build(step, frame=frame)
+                far = Solved(wide, run.solve_sdp(wide, self.program.n, label="wide", auxiliary=True, trace_term=False))
+                self._find_points(far)
+                solved = far if pool.best and not meets(pool.value, before) else solved
+            if run.expired() or pool.ran_away:
+                return solved
+        self._looked_far = step.order
+        return solved
+
+    def _claim(self, step: Step, solved: Solved, level: float) -> None:
+        """`level` is the cutoff: the relaxation knows nothing of the points above it."""
+        pool, claims = self.pool, self.claims
+        if self._looked_far == step.order and not claims.are_proved():
+            bound = min(solved.bound(point.x for point in pool.ties()), level)
+            claims.add(Claim(bound, step.order, solved=solved))
+            self.run.keep(self.outcome())
+        if solved.might_reach(pool.value):
+            claims.certify(solved)
+
+    def _sharper(self, step: Step, solved: Solved) -> Iterator[Solved]:
+        """Solve the same relaxation again, for as long as accuracy may be what keeps the gap open or unproved."""
+        run, n = self.run, self.program.n
+        if not self._is_doubtful(step, solved):
             return
-        if self.run.expired() or (claim and claim.certificate and self._meets(claim)):
-            return
-        self._certified.append(solved)
-        self.run.show("verifying the bound")
-        points = [point.x for point in self.pool.ties()]
-        if certificate := certify_bound(relaxation, solved.result.iterate, points, stop=self.run.expired):
-            self.claims.append(Claim(certificate.bound, relaxation.order, certificate, solved))
+        converged = solved.has_moments and solved.result.end.largest <= run.options.tol
+        if converged or not (solved.is_infeasible or is_boxed(solved.relaxation) or n):
+            relaxation, start = solved.relaxation, solved.result.iterate if converged else None
+            result = run.solve_sdp(
+                relaxation, n, start, self._tolerance(relaxation), "refined", trace_term=not converged
+            )
+            yield (solved := Solved(relaxation, result))
+        for frame in self.scales.centred(self.pool.feasible[0].x, self.pool.value):
+            if not self._is_doubtful(step, solved):
+                return
+            relaxation = self.build(step, frame=frame)
+            result = run.solve_sdp(relaxation, n, None, self._tolerance(relaxation), "recentred", trace_term=False)
+            yield (solved := Solved(relaxation, result))
+
+    def _tolerance(self, relaxation: Relaxation) -> float:
+        return _SHARPER * tolerance_for(relaxation, self.pool.value, self.run.options.tol)
+
+    def _is_doubtful(self, step: Step, solved: Solved) -> bool:
+        pool, claims = self.pool, self.claims
+        if pool.best is None or pool.ran_away or self.run.expired() or claims.are_proved():
+            return False
+        if claims.are_closed() and (step.cutoff or self.run.levels[-1].seconds > _DEAR):
+            return False
+        hopeless = solved.result.end.largest > _ROUGH and is_boxed(solved.relaxation) and not self._frame_of_best()
+        return solved.is_infeasible or (solved.might_reach(pool.value) and not hopeless)

@@ -1,7 +1,7 @@
 """The relaxations that `auto` tries, from the cheapest to the strongest, and what each would cost."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,7 +26,7 @@ _FEW_VARIABLES = 30
 @dataclass(frozen=True)
 class Step:
     order: int
-    recipe: Recipe = Recipe()
+    recipe: Recipe = field(default_factory=Recipe)
     cutoff: bool = False
     """Whether to add the constraint that the objective is no worse than at the best point."""
 

@@ -15,7 +15,8 @@ _SAME_POINT = 1e-6
 
 
 def conclude_system(search: Search) -> Outcome:
-    program, roots = search.program, []
+    program = search.program
+    roots: list[Floats] = []
     for point in search.pool.feasible:
         x = _newton(program, point.x)
         if x is not None and not any(np.allclose(x, other, rtol=_SAME_POINT, atol=_SAME_POINT) for other in roots):
