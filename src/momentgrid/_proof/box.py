@@ -1,20 +1,27 @@
-"""A box that provably holds every feasible point."""
+"""A box to which the search for a minimum can provably be confined."""
 
 import numpy as np
 
 from momentgrid._model import Program
 from momentgrid._model.implied import one_sided, tighten
+from momentgrid._proof.clipping import clipped
 from momentgrid._proof.enclosures import Interval
 
 
-def proved_box(program: Program, use_reach: bool = False) -> Interval:
-    """The bounds as typed, tightened by the other relations. It is empty only if no point is feasible."""
+def proved_box(program: Program, narrow: bool = False) -> Interval:
+    """The bounds as typed, tightened by the other relations. It is empty only if no point is feasible.
+
+    A narrow box takes longer to find, and may leave out a feasible point if it holds another that is no worse.
+    """
     tightened = tighten(one_sided(program), *program.outer_bounds)
     if tightened is None:
         return Interval(np.full(program.size, np.inf), np.full(program.size, -np.inf))
     box = Interval(*tightened)
-    if not use_reach:
+    if not narrow:
         return box
-    from momentgrid._proof.reach import reachable  # Numba is slow to import
+    if program.equalities and program.n is not None:
+        from momentgrid._proof.reach import reachable  # Numba is slow to import
 
-    return reachable(program, box)
+        box = reachable(program, box)
+    with np.errstate(all="ignore"):
+        return box if (box.lower > box.upper).any() else clipped(program, box)

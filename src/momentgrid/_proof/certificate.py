@@ -87,8 +87,8 @@ class Certificate:
     terms: tuple[Term, ...] = ()
     use_box: bool = False
     """Whether the remainder is bounded over the box wherever it can be, or only where no square can take it up."""
-    use_reach: bool = False
-    """Whether the box is narrowed to the states that the equations can reach."""
+    narrow: bool = False
+    """Whether the box is narrowed by what the states can reach, and by the maximum principle."""
 
     def __repr__(self) -> str:
         claim = "infeasible" if self.bound == math.inf else f"bound={self.bound!r}"
@@ -104,7 +104,7 @@ class Certificate:
             "bound": None if self.bound == math.inf else self.bound,
             "method": self.method,
             "use_box": self.use_box,
-            "use_reach": self.use_reach,
+            "narrow": self.narrow,
             "terms": len(self.terms),
         }
         arrays = {name: getattr(self, name) for name in _VECTORS}
@@ -120,9 +120,9 @@ class Certificate:
             with open(path, "rb") as file:
                 if file.read(2) != b"PK":
                     raise InputError(f"{path} is not a certificate; make one with solve --certificate")
+                if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MAX_BYTES:
+                    raise InputError(f"{path} unpacks to more than the limit of {MAX_BYTES >> 30} GiB")
                 with np.lib.npyio.NpzFile(file) as archive:
-                    if sum(member.file_size for member in archive.zip.infolist()) > MAX_BYTES:
-                        raise InputError(f"{path} unpacks to more than the limit of {MAX_BYTES >> 30} GiB")
                     return _read(archive, path)
         except InputError:
             raise
@@ -161,6 +161,6 @@ def _read(archive: Mapping[str, Any], path: PathLike) -> Certificate:
         method=str(header["method"]),
         terms=terms,
         use_box=bool(header["use_box"]),
-        use_reach=bool(header["use_reach"]),
+        narrow=bool(header["narrow"]),
         **{name: array(name, np.float64) for name in _VECTORS},
     )

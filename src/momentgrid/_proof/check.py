@@ -68,7 +68,7 @@ def proved_bound(program: Program, certificate: Certificate) -> float:
         if certificate.method == "squares" and certificate.bound != math.inf:
             return bound_of_squares(program)
         _check_shapes(program, certificate)
-        box = proved_box(program, certificate.use_reach)
+        box = proved_box(program, certificate.narrow)
         if (box.lower > box.upper).any():
             return math.inf
         weights = [term.weights for term in certificate.terms]
@@ -79,11 +79,14 @@ def bound_of_squares(program: Program) -> float:
     """Squares are at least zero, so only the constants count."""
     constants = [np.zeros(0)]
     for family in program.objective:
-        if family.squares is None:
-            if family.variables.shape[1]:
-                raise Rejected("the objective is not a sum of squares as typed")
+        if not family.variables.shape[1]:
             constants.append(family.expand_exact()[1].lower.ravel())
-    return _sum_down(np.concatenate(constants))
+        elif family.squares is None:
+            raise Rejected("the objective is not a sum of squares as typed")
+        else:
+            constants.append(family.least_of_squares())
+    values = np.concatenate(constants)
+    return _sum_down(values[values != 0])
 
 
 def bound_of_identity(identity: Identity, weights: Sequence[Floats], use_box: bool) -> float:

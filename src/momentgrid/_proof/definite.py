@@ -26,7 +26,7 @@ def proved_semidefinite(blocks: Floats, radii: Floats | float = 0.0) -> Flags:
         # One more EPS·trace covers the subtraction below and any underflow; row sums cover the radii.
         trace = np.maximum(np.abs(matrix[diagonal, diagonal]).sum(axis=0), 1.0)
         matrix[diagonal, diagonal] -= (size + 2) * EPS * trace + (radius * scales).sum(axis=1) * (1 + size * EPS)
-        proved = np.isfinite(matrix).all(axis=(0, 1))
+        proved = np.asarray(np.isfinite(matrix).all(axis=(0, 1)))
         for j in range(size):
             column = matrix[j:, j] - np.einsum("ikl,kl->il", matrix[j:, :j], matrix[j, :j])
             proved &= column[0] > 0

@@ -87,6 +87,9 @@ class Interval:
                 upper = np.maximum(upper, np.where(zero, 0.0, up(product)))
         return Interval(lower, upper)
 
+    def is_narrower_than(self, other: "Interval") -> bool:
+        return bool((self.lower > other.lower).any() or (self.upper < other.upper).any())
+
     def square(self) -> "Interval":
         product = self * self
         return Interval(np.maximum(product.lower, 0.0), product.upper)

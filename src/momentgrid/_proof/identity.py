@@ -45,7 +45,7 @@ class Polynomials:
 class Identity:
     """Which monomial each coefficient of a certificate belongs to. The weights may change; the rest may not.
 
-    `box` must hold every feasible x.
+    The polynomials are bounded on `box`.
     """
 
     def __init__(self, program: Program, certificate: Certificate, box: Interval) -> None:

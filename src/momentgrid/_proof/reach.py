@@ -101,7 +101,7 @@ def _extreme(
 
 
 @subkernel
-def _range(powers: Ints, coefficients: Floats, box: Floats, derivative: int) -> Pair:
+def _range(powers: Ints, coefficients: Floats, box: Floats, derivative: int | np.int64) -> Pair:
     """Enclose the polynomial over the box, or its derivative by one variable if that is not −1."""
     total = (0.0, 0.0)
     for t in range(len(powers)):

@@ -15,7 +15,7 @@ from momentgrid._relax.monomials import group_equal_rows, up_to_degree
 from momentgrid.sdp import Iterate
 
 
-def draft(relaxation: Relaxation, iterate: Iterate, box: Interval, use_reach: bool) -> Certificate:
+def draft(relaxation: Relaxation, iterate: Iterate, box: Interval, narrow: bool) -> Certificate:
     """A certificate that holds only as nearly as the iterate is feasible. It claims no bound yet."""
     program, scale = relaxation.program, relaxation.objective_scale
     terms: list[Term] = []
@@ -40,7 +40,7 @@ def draft(relaxation: Relaxation, iterate: Iterate, box: Interval, use_reach: bo
         lower=relaxation.lower,
         upper=relaxation.upper,
         terms=tuple(terms),
-        use_reach=use_reach,
+        narrow=narrow,
     )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from momentgrid._model import Program, discretise
 from momentgrid._options import OWN_SOLVER
 from momentgrid._proof import Certificate
-from momentgrid._recover.certify import certify_bound, certify_empty, certify_infeasible, certify_squares
-from momentgrid._relax import estimate
+from momentgrid._recover.certify import certify_bound, certify_box, certify_empty, certify_infeasible, certify_squares
+from momentgrid._relax import Relaxation, estimate
 from momentgrid._relax.layout import advice as smaller
 from momentgrid._relax.size import check_memory
 from momentgrid._result import Status
@@ -16,10 +16,13 @@ from momentgrid._solve.functional_choice import advice, choose, plainest
 from momentgrid._solve.functional_level import Attempt, Level
 from momentgrid._solve.functional_points import describe
 from momentgrid._solve.levels import Rung, solve_levels
-from momentgrid._solve.nested import FALLBACK, RECENTRED, climb
+from momentgrid._solve.nested import FALLBACK, RECENTRED, Ladder
 from momentgrid._solve.outcome import Outcome, Point, decide, meets
 from momentgrid._solve.run import Run
 from momentgrid.sdp import SDPStatus
+
+_MENDED = "removing the dual residual"
+_MENDING_STEPS = 12
 
 
 def solve_functional(run: Run, program: Program) -> Outcome:
@@ -30,13 +33,12 @@ def solve_functional(run: Run, program: Program) -> Outcome:
     if certificate := certify_empty(program):
         return _infeasible(certificate, None, method)
 
-    levels: list[Level] = []
-    attempt = None
+    skipped_seconds = None
     if method == "nested":
-        for level, attempt in climb(run, program):
-            levels = [*[earlier for earlier in levels if earlier is not level][-1:], level]
-            if level.program is program and attempt is None:
-                run.keep(decide(program, [Point(point.x) for point in level.points], None, method=method))
+        ladder = Ladder(run, program)
+        levels, coarsest = ladder.levels, ladder.start()
+        run.keep(decide(program, [Point(point.x) for point in levels[-1].points], None, method=method))
+        attempt, skipped_seconds = ladder.climb(coarsest), ladder.skipped_seconds
     elif method == "multigrid":
         levels, attempt = _by_multigrid(run, program)
     else:
@@ -46,11 +48,15 @@ def solve_functional(run: Run, program: Program) -> Outcome:
 
     level = levels[-1]
     outcome = _conclude(level, attempt if attempt and attempt.relaxation.program is program else None, method)
+    if skipped_seconds and outcome.status is not Status.OPTIMAL:
+        message = (
+            "No relaxation was tight on the coarse grids, so that of this grid was left out. For a better bound, "
+            f"use --method single, which needs about {skipped_seconds:.0f} s; or lower n, or bound the unknowns."
+        )
+        outcome = replace(outcome, message=message)
     run.keep(outcome)
     if any(entry.label == FALLBACK for entry in run.levels):
-        run.note(
-            "On some grids the proof could not be carried up from the one below, so their relaxations were solved in full."
-        )
+        run.note("Where the proof could not be carried up from the grid below, the relaxation was solved in full.")
     return replace(outcome, points=describe(level, levels[-2] if levels[1:] else None, outcome.points))
 
 
@@ -66,9 +72,11 @@ def _method(run: Run) -> str:
 
 
 def _by_multigrid(run: Run, program: Program) -> tuple[list[Level], Attempt | None]:
-    formulation, levels, attempts = plainest(program, run.options.order), [], []
+    formulation = plainest(program, run.options.order)
+    levels: list[Level] = []
+    attempts: list[Attempt] = []
 
-    def build(n: int):
+    def build(n: int) -> Relaxation:
         return Level(run, program if n == program.n else discretise(program.problem, n)).relax(formulation)
 
     def visit(rung: Rung) -> None:
@@ -79,7 +87,7 @@ def _by_multigrid(run: Run, program: Program) -> tuple[list[Level], Attempt | No
         level.learn_from(attempts[0])
         levels[:] = [*levels[-1:], level]
 
-    if not solve_levels(run, build, program.n, visit=visit, trace_term=False).complete:
+    if not solve_levels(run, build, program.cells - 1, visit=visit, trace_term=False).complete:
         levels.append(Level(run, program))
         levels[-1].inherit(levels[-2], most=1)
     levels[-1].descend_from(run.starts(program))
@@ -92,10 +100,25 @@ def _conclude(level: Level, attempt: Attempt | None, method: str) -> Outcome:
     outcome = _judge(level, attempt, method)
     if attempt is None or run.expired() or (outcome.status is Status.OPTIMAL and outcome.verified):
         return outcome
-    if not level.is_tight(attempt) or run.options.paper or (level.is_centred(attempt) and not attempt.carried):
+    if not level.is_tight(attempt) or run.options.paper or run.options.solver != OWN_SOLVER:
+        return outcome
+    recentre = len(level.minimisers) == 1 and not level.is_centred(attempt)
+    if outcome.status is Status.OPTIMAL and not (recentre or (attempt.carried and not level.program.equalities)):
         return outcome
     run.keep(outcome)
-    again = _judge(level, level.solve(attempt.formulation, FALLBACK if attempt.carried else RECENTRED), method)
+    if attempt.carried or recentre:
+        attempt = level.solve(attempt.formulation, FALLBACK if attempt.carried else RECENTRED)
+    else:
+        result = run.solve_sdp(
+            attempt.relaxation,
+            level.program.n,
+            attempt.result.iterate,
+            label=_MENDED,
+            centering=True,
+            max_iterations=_MENDING_STEPS,
+        )
+        attempt = replace(attempt, result=result)
+    again = _judge(level, attempt, method)
     return max(outcome, again, key=lambda one: (one.status is Status.OPTIMAL, one.verified, one.bound or -np.inf))
 
 
@@ -105,20 +128,22 @@ def _judge(level: Level, attempt: Attempt | None, method: str) -> Outcome:
     certificates, bound, order, message = [certify_squares(program)], -np.inf, None, ""
     if attempt:
         relaxation, iterate, order = attempt.relaxation, attempt.result.iterate, attempt.formulation.order
-        reach = level.reach if attempt.formulation.reach else None
+        narrowed = level.narrowed if attempt.formulation.narrow else None
         if attempt.result.status is SDPStatus.INFEASIBLE:
             if best is None:
                 return _infeasible(
-                    certify_infeasible(relaxation, iterate, reach=reach, stop=run.expired), order, method
+                    certify_infeasible(relaxation, iterate, narrowed=narrowed, stop=run.expired), order, method
                 )
         elif attempt.result.status is not SDPStatus.UNBOUNDED:
             run.show(f"n = {program.n}: verifying the bound")
             xs = [point.x for point in points]
-            certificates.append(certify_bound(relaxation, iterate, xs, reach=reach, stop=run.expired))
+            certificates.append(certify_bound(relaxation, iterate, xs, narrowed=narrowed, stop=run.expired))
             bound = attempt.bound(level.points)
+    if not any(certificates[1:]) and not run.expired():
+        certificates.append(certify_box(program, level.narrowed))
 
     certificate = max(filter(None, certificates), key=lambda one: one.bound, default=None)
-    if certificate and _prefer_verified(certificate.bound, bound, best and best.objective):
+    if certificate and _prefer_verified(certificate.bound, bound, best.objective if best else None):
         bound = certificate.bound
     else:
         certificate = None

@@ -1,20 +1,25 @@
 """Choose a relaxation by trying ever stronger ones on a coarse grid, where they are cheap."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from momentgrid._model import Program
-from momentgrid._relax import TooLarge, estimate, lowest_order
+from momentgrid._relax import Relaxation, TooLarge, estimate, lowest_order
 from momentgrid._relax.size import gibibytes, memory_limit
 from momentgrid._solve.functional_level import Attempt, Formulation, Level
+from momentgrid._solve.run import Run
 
-_SECONDS = 40.0
-"""What the finest grid may take, unless the order was given or a time limit leaves less."""
+_SECONDS = 60.0
+"""What the finest grid may take, by an estimate from its arithmetic, unless there is a time limit."""
 _FLOPS_PER_SECOND = 5e9
 _CARRIED_ITERATIONS = 10
 _FULL_ITERATIONS = 25
+_PRECISE_COST = 2
+"""What an iteration in higher precision costs extra, in ordinary ones."""
 _ORDERS_ABOVE_LOWEST = 2
+_USEFUL_BOX = 1e3
 _WORTHWHILE = 0.7
 """If no relaxation is tight, a dearer one has to leave at most this share of the gap."""
 
@@ -25,23 +30,42 @@ def plainest(program: Program, order: int | None) -> Formulation:
 
 def choose(level: Level, finest: Program, first: Formulation, raise_order: bool, label: str = "") -> Attempt:
     """Solve `first` and then stronger relaxations until one is tight, or else return the best for its cost."""
-    chosen = level.solve(first, label)
+    if level.best is None:
+        level.explore()
+    chosen = last = level.solve(first, label)
+    carries = level.program is not finest and not finest.equalities
     for formulation in _stronger(level, first, raise_order):
         if level.is_tight(chosen) or chosen.bound(()) == np.inf or level.run.expired():
             break
-        seconds = _seconds_per_iteration(level, finest, formulation)
-        budget = min(_SECONDS, level.run.remaining())
-        if seconds * (_FULL_ITERATIONS if level.program is finest else _CARRIED_ITERATIONS) > budget:
+        seconds, allowed = _seconds_per_iteration(level, finest, formulation), budget(level.run)
+        if seconds * (_CARRIED_ITERATIONS if carries else _FULL_ITERATIONS) > allowed:
             continue
-        attempt = level.solve(formulation, str(formulation))
-        if level.is_tight(attempt) or (seconds * _FULL_ITERATIONS <= budget and _is_better(level, attempt, chosen)):
-            chosen = attempt
+        relaxation = level.relax(formulation)
+        if formulation.order > last.formulation.order and _shape(relaxation) == _shape(last.relaxation):
+            break  # no certificate can use the further monomials
+        last = level.solve(formulation, str(formulation), relaxation)
+        if level.is_tight(last) or (seconds * _FULL_ITERATIONS <= allowed and _is_better(level, last, chosen)):
+            chosen = last
+    if not level.is_tight(chosen) and chosen.bound(()) < np.inf and not label:
+        level.explore()
     return chosen
+
+
+def budget(run: Run) -> float:
+    return _SECONDS if run.options.time_limit is None else run.remaining()
+
+
+def seconds_for(program: Program, like: Attempt) -> float:
+    """About how long a relaxation would take in full on another grid. The clock has no part in this."""
+    relaxation, result = like.relaxation, like.result
+    flops = estimate(relaxation.program, like.formulation.order, recipe=like.formulation.recipe).flops
+    iterations = max(result.iterations + _PRECISE_COST * result.fallback_iterations, _FULL_ITERATIONS)
+    return iterations * flops / _FLOPS_PER_SECOND * program.size / relaxation.program.size
 
 
 def advice(level: Level, formulation: Formulation) -> str:
     """What the next order would cost."""
-    higher = Formulation(formulation.order + 1, formulation.products, formulation.reach)
+    higher = Formulation(formulation.order + 1, formulation.products, formulation.narrow)
     hint = "bounds on the unknowns that are known to hold may also help"
     try:
         size = estimate(level.program, higher.order, recipe=higher.recipe)
@@ -55,23 +79,28 @@ def _stronger(level: Level, first: Formulation, raise_order: bool) -> Iterator[F
     program = level.program
     if level.run.options.paper:
         return
-    reach = _reach_helps(level)
-    bounded = np.isfinite([program.lower, program.upper]).any(axis=0)
-    products = reach or bool(program.inequalities) or len(np.unique(program.component[bounded])) > 0
+    narrow = first.narrow or _narrowing_helps(level)
+    if narrow and not first.narrow and not program.equalities:
+        yield replace(first, narrow=True)
+    products = narrow or bool(program.inequalities) or bool(np.isfinite([program.lower, program.upper]).any())
     if products and not first.products:
-        yield Formulation(first.order, products, reach)
+        yield Formulation(first.order, products, narrow)
     for order in range(first.order + 1, lowest_order(program) + 1 + _ORDERS_ABOVE_LOWEST * raise_order):
-        yield Formulation(order, products, reach)
+        yield Formulation(order, products, narrow)
 
 
-def _reach_helps(level: Level) -> bool:
-    program = level.program
-    if not program.equalities:
-        return False
+def _narrowing_helps(level: Level) -> bool:
+    """Whether the narrow box adds bounds of a useful size to more than a few variables."""
+    program, box = level.program, level.narrowed
+    sizes = np.abs([box.lower, box.upper])
+    typical = 1 + (np.abs(level.best.x).max() if level.best else np.inf)
     with np.errstate(invalid="ignore"):
-        margin = 1e-6 * (1 + np.abs([level.reach.lower, level.reach.upper]))
-        gains = np.array([level.reach.lower - program.lower, program.upper - level.reach.upper]) > margin
-    return bool(gains.any(axis=0).mean() > 0.1 and (level.reach.lower <= level.reach.upper).all())
+        gains = np.array([box.lower - program.lower, program.upper - box.upper]) > 1e-6 * (1 + sizes)
+    return bool((gains & (sizes < _USEFUL_BOX * typical)).any(axis=0).mean() > 0.1 and (box.lower <= box.upper).all())
+
+
+def _shape(relaxation: Relaxation) -> list[tuple[int, int]]:
+    return [(group.count, group.size) for group in relaxation.sdp.groups]
 
 
 def _seconds_per_iteration(level: Level, finest: Program, formulation: Formulation) -> float:

@@ -25,6 +25,10 @@ _SAMPLED_VARIABLES = 1500
 """The number of samples is this over the number of variables, within the limits below."""
 _SAMPLES = (2, 12)
 _SAMPLES_FOR_ALL = (6, 40)
+_SAME_CELLS = 1.5
+"""Points on a grid are one function if they differ by no more than moving this many values across their range."""
+_EXPLORED = 6
+_HOPELESS_ITERATIONS = 30
 _RUNAWAY = 1e9
 """A descent that gets this far has found no minimiser to centre on."""
 _USABLE = 1e-4
@@ -38,15 +42,15 @@ class Formulation:
     order: int
     products: bool = False
     """Whether to add the products of pairs of bounds and inequalities."""
-    reach: bool = False
-    """Whether to bound the states by what the differential equations can reach."""
+    narrow: bool = False
+    """Whether to add the bounds of the narrow box: what the states can reach, and the maximum principle."""
 
     @property
     def recipe(self) -> Recipe:
         return Recipe(squares=False, products="scalar" if self.products else "none")
 
     def __str__(self) -> str:
-        return f"order {self.order}" + " with products" * self.products + " on the reachable states" * self.reach
+        return f"order {self.order}" + " with products" * self.products + " on a narrowed box" * self.narrow
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +86,7 @@ class Level:
         self.run, self.program = run, program
         self.points: list[Polished] = []
         """Distinct and best first. A point that is not feasible stays only while there is no other."""
+        self._inherited: list[Polished] = []
 
     @property
     def best(self) -> Polished | None:
@@ -93,8 +98,8 @@ class Level:
         return [point for point in self.points if point.feasible and meets(point.objective, self.points[0].objective)]
 
     @cached_property
-    def reach(self) -> Interval:
-        return proved_box(self.program, use_reach=True)
+    def narrowed(self) -> Interval:
+        return proved_box(self.program, narrow=True)
 
     def descend_from(self, starts: Iterable[Floats]) -> None:
         for start in starts:
@@ -104,14 +109,31 @@ class Level:
             self._offer(polish(self.program, start, stop=self.run.expired))
 
     def inherit(self, other: "Level", most: int | None = None) -> None:
-        """Descend from the best points of another grid."""
-        self.descend_from(other.program.transfer(point.x, self.program) for point in other.points[:most])
+        """Descend from those of another grid's best points that have not been tried."""
+        for point in other.points[:most]:
+            if any(point is tried for tried in self._inherited) or (self.points and self.run.expired()):
+                continue
+            self._inherited.append(point)
+            start = other.program.transfer(point.x, self.program)
+            if point.feasible and not self.run.expired():
+                self.descend_from([start])
+            else:  # a few steps are still worth taking, since only a feasible point is an answer
+                self._offer(polish(self.program, start, max_iterations=_HOPELESS_ITERATIONS))
+
+    def explore(self) -> None:
+        """Descend from constant functions, for when no moments show the way."""
+        program, rng = self.program, self.run.rng
+        count = int(np.clip(_SAMPLED_VARIABLES // program.size, 1, _EXPLORED))
+        shares = np.r_[np.ones((1, len(program.components))), rng.random((count - 1, len(program.components)))]
+        lower = np.where(np.isfinite(program.lower), program.lower, np.minimum(program.upper - 2, -1))
+        upper = np.where(np.isfinite(program.upper), program.upper, np.maximum(lower + 2, 1))
+        self.descend_from(lower + (upper - lower) * shares[:, program.component])
 
     def relax(self, formulation: Formulation) -> Relaxation:
         """The relaxation, centred on the best point if there is one."""
         options = self.run.options
         self.run.show(f"n = {self.program.n}: building the relaxation")
-        box = (self.reach.lower, self.reach.upper) if formulation.reach else None
+        box = (self.narrowed.lower, self.narrowed.upper) if formulation.narrow else None
         center = self.best.x if self.best and np.abs(self.best.x).max(initial=0.0) < _RUNAWAY else None
         return build_relaxation(
             self.program,
@@ -125,9 +147,9 @@ class Level:
             recipe=formulation.recipe,
         )
 
-    def solve(self, formulation: Formulation, label: str = "") -> Attempt:
+    def solve(self, formulation: Formulation, label: str = "", relaxation: Relaxation | None = None) -> Attempt:
         """Solve the relaxation from a cold start, and descend from the points that its moments suggest."""
-        relaxation, run = self.relax(formulation), self.run
+        relaxation, run = relaxation or self.relax(formulation), self.run
         # The trace term would hide an unbounded relaxation, so it is only the second try.
         result = run.solve_sdp(relaxation, self.program.n, label=label, trace_term=False)
         if result.status in (SDPStatus.STALLED, SDPStatus.ITERATION_LIMIT) and result.end.largest > _USABLE:
@@ -155,12 +177,11 @@ class Level:
 
     def is_tight(self, attempt: Attempt) -> bool:
         """Whether the SDP's value meets the best point, as far as the SDP's accuracy can tell."""
-        relaxation, result = attempt.relaxation, attempt.result
         if attempt.carried:
             return self.is_centred(attempt)
         if self.best is None or not np.isfinite(attempt.bound(())):
             return False
-        value = relaxation.objective_offset + relaxation.objective_scale * (relaxation.cost @ result.iterate.y)
+        value = attempt.relaxation.value_at(attempt.result.iterate.y)
         return value >= self.best.objective or meets(self.best.objective, value)
 
     def is_centred(self, attempt: Attempt) -> bool:
@@ -171,9 +192,9 @@ class Level:
     def _offer(self, new: Polished) -> None:
         points = [new]
         for old in self.points:
-            if not (old.feasible and new.feasible and np.allclose(old.x, new.x, rtol=_SAME_POINT, atol=_SAME_POINT)):
+            if not (old.feasible and new.feasible and self._are_alike(old.x, new.x)):
                 points.append(old)
-            elif old.converged or not new.converged:
+            elif not _improves(new, old):
                 return
         feasible = sorted((point for point in points if point.feasible), key=lambda point: point.objective)
         self.points = feasible or [
@@ -181,12 +202,32 @@ class Level:
         ]
         del self.points[max(len(self.minimisers), 1) + _RUNNERS_UP :]
 
-    def _radius(self, center: Floats, formulation: Formulation) -> Floats:
-        """The size of each unknown at the point, or half its box if that is smaller."""
+    def _are_alike(self, x: Floats, other: Floats) -> bool:
+        """A control may be free at the one grid point where it switches. That makes no second minimiser."""
         program = self.program
-        sizes = np.zeros(program.component.max() + 1)
+        if not program.problem.has_grid:
+            return np.allclose(x, other, rtol=_SAME_POINT, atol=_SAME_POINT)
+        sizes = np.zeros(len(program.components))
+        np.maximum.at(sizes, program.component, np.abs(x))
+        counts = np.bincount(program.component, minlength=len(sizes))
+        distances = np.bincount(program.component, np.abs(x - other), len(sizes))
+        return bool((distances <= counts * (_SAME_CELLS * sizes / program.cells + _SAME_POINT)).all())
+
+    def _radius(self, center: Floats, formulation: Formulation) -> Floats:
+        """A power of two near each unknown's size at the point, or near half its box if that is not far larger.
+
+        It is never much under 1 if the box is not: the SDP would lose sight of minimisers far from this point.
+        """
+        program = self.program
+        sizes = np.ones(len(program.components))
         np.maximum.at(sizes, program.component, np.abs(center))
-        sizes = np.where(sizes > 1e-3, sizes, 1.0)[program.component]
-        box = self.reach if formulation.reach else Interval(program.lower, program.upper)
-        half = (box.upper - box.lower) / 2
-        return np.where(half < 10 * sizes, np.maximum(half, 1e-3 * sizes), sizes)
+        box = self.narrowed if formulation.narrow else Interval(program.lower, program.upper)
+        half, sizes = (box.upper - box.lower) / 2, sizes[program.component]
+        return np.exp2(np.rint(np.log2(np.where(half < 4 * sizes, np.maximum(half, 1e-3 * sizes), sizes))))
+
+
+def _improves(new: Polished, old: Polished) -> bool:
+    """Whether a point should replace one that is much the same."""
+    if new.converged != old.converged:
+        return new.converged and (new.objective < old.objective or meets(old.objective, new.objective))
+    return new.objective < old.objective - 1e-9 * (1 + abs(old.objective))

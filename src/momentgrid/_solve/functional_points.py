@@ -23,11 +23,13 @@ def describe(level: Level, below: Level | None, points: list[Point]) -> list[Poi
     coarse = below.program if below else _halved(program)
     described = []
     for point in points:
-        extra: dict[str, object] = {"costates": costates(program, point.x, point.multipliers)}
+        extra: dict[str, object] = {}
+        if point.multipliers is not None:
+            extra["costates"] = costates(program, point.x, point.multipliers)
         twin = None if coarse is None else _twin(level, below, coarse, point.x)
         if coarse is not None and twin is not None:
             # Richardson: errors of second order on two grids differ by this multiple of the finer one.
-            excess = ((program.n + 1) / (coarse.n + 1)) ** 2 - 1
+            excess = (program.cells / coarse.cells) ** 2 - 1
             change = program.objective_value(point.x) - coarse.objective_value(twin)
             extra["objective_error"] = abs(change) / excess
             point = replace(point, error=float(_distances(program, point.x, coarse, twin).max(initial=0.0)) / excess)
@@ -36,8 +38,9 @@ def describe(level: Level, below: Level | None, points: list[Point]) -> list[Poi
 
 
 def _halved(program: Program) -> Program | None:
+    n = program.cells // 2 - 1
     try:
-        return discretise(program.problem, (program.n - 1) // 2) if program.n > 2 * program.minimum_n else None
+        return discretise(program.problem, n) if n >= program.minimum_n else None
     except InputError:
         return None
 

@@ -6,14 +6,16 @@ each finer grid needs only the few Newton steps that make its X feasible, far fr
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from momentgrid._errors import InputError
 from momentgrid._model import Program, discretise
-from momentgrid._solve.functional_choice import choose, plainest
-from momentgrid._solve.functional_level import Attempt, Level
-from momentgrid._solve.nested_start import carried_start
+from momentgrid._solve.functional_choice import budget, choose, plainest, seconds_for
+from momentgrid._solve.functional_level import Attempt, Formulation, Level
+from momentgrid._solve.nested_patch import patch
+from momentgrid._solve.nested_start import carried_blocks, centred
 from momentgrid._solve.outcome import meets
 from momentgrid._solve.run import Run
 from momentgrid.sdp import SDPStatus
@@ -30,42 +32,73 @@ _GAP = 1e-10
 _CENTRING_STEPS = 20
 _SEARCHES = 2
 """On this many grids in a row no relaxation may be tight before the search for one is given up."""
+_BRIEF = 3.0
+"""A grid on the way is solved in full only if that should take fewer seconds than this, or if it is a small one."""
+_SMALL = 0.1
 
 
-def climb(run: Run, program: Program) -> Iterator[tuple[Level, Attempt | None]]:
-    """Each grid with its points, and with its relaxation if that was solved. The last grid comes twice: first
-    with the points alone, so that they are not lost if time runs out."""
-    below, attempt, misses = None, None, 0
-    formulation = plainest(program, run.options.order)
-    for grid in _grids(program, run.options.levels):
-        if run.expired() and grid is not program:
-            continue
-        level, finest = Level(run, grid), grid is program
-        proof = attempt if below and attempt and below.is_tight(attempt) and below.is_centred(attempt) else None
-        if below:
-            level.inherit(below, most=1 if proof else None)
-        if not below or finest:
-            level.descend_from([*run.starts(grid), *[np.zeros(grid.size)] * (not below)])
-        if finest:
-            yield level, None
-        if run.expired():
-            return
+class Ladder:
+    """The grids up to the program's own, and what the coarser ones have shown so far."""
 
-        attempt = proof and _carry(level, proof)
-        if attempt is None and (finest or misses < _SEARCHES):
-            if below and proof:
-                level.inherit(below)
-            label = FALLBACK if below else ""
-            if misses < _SEARCHES:
-                attempt = choose(level, program, formulation, run.options.order is None, label)
-            else:
-                attempt = level.solve(formulation, label)
-            formulation = attempt.formulation
-            if not finest and level.is_tight(attempt) and len(level.minimisers) == 1 and not level.is_centred(attempt):
-                attempt = level.solve(formulation, RECENTRED)
-            misses = 0 if level.is_tight(attempt) and len(level.minimisers) == 1 else misses + 1
-        yield level, attempt
-        below = level
+    def __init__(self, run: Run, program: Program) -> None:
+        self.levels = [Level(run, grid) for grid in _grids(program, run.options.levels)]
+        self.skipped_seconds: float | None = None
+        """What the finest relaxation would have taken, if it was left out as hopeless."""
+        self._run, self._finest = run, self.levels[-1]
+        self._misses = 0
+        self._carries = True
+        """False while the last proof failed to carry for no reason that a finer grid would remove."""
+
+    def start(self) -> Attempt:
+        """Solve the coarsest grid, and carry its best point to the finest, so that there is an answer early."""
+        first = self.levels[0]
+        first.descend_from([*self._run.starts(first.program), np.zeros(first.program.size)])
+        attempt = self._solve(first, plainest(first.program, self._run.options.order), "")
+        for below, level in pairwise(self.levels):
+            level.inherit(below, most=1)
+        if first is not self._finest:
+            self._finest.descend_from(self._run.starts(self._finest.program))
+        return attempt
+
+    def climb(self, attempt: Attempt) -> Attempt | None:
+        """The relaxation of the finest grid, from that of the coarsest."""
+        solved = self.levels[0]
+        for below, level in pairwise(self.levels):
+            if self._run.expired():
+                return None
+            is_proof = solved is below and below.is_tight(attempt) and below.is_centred(attempt)
+            level.inherit(below, most=1 if is_proof else None)
+            tries = is_proof and (self._carries or level is not self._finest)
+            if tries and (carried := _carry(level, attempt)):
+                solved, attempt, self._carries = level, carried, True
+                continue
+            level.inherit(below)
+            if self._is_worth_solving(level, attempt):
+                best, formulation = level.best, attempt.formulation
+                solved, attempt = level, self._solve(level, formulation, FALLBACK)
+                self._carries = not (tries and level.best is best and attempt.formulation == formulation)
+        return attempt if solved is self._finest else None
+
+    def _is_worth_solving(self, level: Level, last: Attempt) -> bool:
+        seconds, finest = seconds_for(level.program, last), self._finest
+        if level is not finest:
+            small = level.program.size < _SMALL * finest.program.size and not self._misses
+            return self._misses < _SEARCHES and (seconds < _BRIEF or small)
+        if self._misses and level.best and self._run.options.order is None and seconds > budget(self._run):
+            self.skipped_seconds = seconds
+        return self.skipped_seconds is None and not self._run.expired()
+
+    def _solve(self, level: Level, formulation: Formulation, label: str) -> Attempt:
+        """In full, with a search for a tight relaxation, and centred on the minimiser if it is to be carried."""
+        if self._misses < _SEARCHES:
+            attempt = choose(level, self._finest.program, formulation, self._run.options.order is None, label)
+        else:
+            attempt = level.solve(formulation, label)
+        tight = level.is_tight(attempt)
+        if tight and level is not self._finest and len(level.minimisers) == 1 and not level.is_centred(attempt):
+            attempt = level.solve(attempt.formulation, RECENTRED)
+        self._misses = 0 if tight else self._misses + 1
+        return attempt
 
 
 def _carry(level: Level, proof: Attempt) -> Attempt | None:
@@ -77,7 +110,9 @@ def _carry(level: Level, proof: Attempt) -> Attempt | None:
     blocks = sum(group.count for group in relaxation.sdp.groups)
     mu = _GAP * (1 + abs(best.objective)) / (blocks * relaxation.objective_scale)
     try:
-        start = carried_start(proof.relaxation, proof.result.iterate.X, relaxation, best, mu)
+        X = carried_blocks(proof.relaxation, proof.result.iterate.X, relaxation, best, mu)
+        patch(level.run, relaxation, X, best, proof.relaxation.program.cells, mu)
+        start = centred(relaxation.sdp, X, mu)
     except np.linalg.LinAlgError:
         return None
     result = level.run.solve_sdp(
@@ -89,7 +124,7 @@ def _carry(level: Level, proof: Attempt) -> Attempt | None:
 
 def _grids(program: Program, count: int | None) -> Iterator[Program]:
     """Sizes in geometric progression up to the program's own."""
-    cells, coarsest = program.n + 1, max(_COARSEST, program.minimum_n + 1)
+    cells, coarsest = program.cells, max(_COARSEST, program.minimum_n + 1)
     if count is None:
         count = 1 + math.ceil(math.log(cells / coarsest, _REFINEMENT) - 0.4)
     sizes = np.geomspace(min(coarsest, cells), cells, max(count, 1))[:-1]

@@ -14,7 +14,8 @@ from momentgrid._model import Program
 from momentgrid._recover.local import Polished
 from momentgrid._relax import Origin, Relaxation
 from momentgrid._relax.monomials import group_equal_rows
-from momentgrid.sdp import Iterate
+from momentgrid.sdp import SDP, Iterate
+from momentgrid.sdp._problem import Blocks
 
 _ACTIVE = 1e-7
 """A constraint is active if its value is under this, times its multiplier over the largest."""
@@ -41,9 +42,9 @@ class _Profile:
         return self.blocks[left] + share * np.diff(self.blocks, axis=0, append=self.blocks[-1:])[left]
 
 
-def carried_start(coarse: Relaxation, X: tuple[Floats, ...], fine: Relaxation, point: Polished, mu: float) -> Iterate:
-    """A start for `fine`, which is centred on `point`, with XS = mu·I."""
-    ratio = (coarse.program.n + 1) / (fine.program.n + 1) if fine.program.problem.has_grid else 1.0
+def carried_blocks(coarse: Relaxation, X: Blocks, fine: Relaxation, point: Polished, mu: float) -> Blocks:
+    """Positive definite blocks for `fine`, which is centred on `point`. `mu` is the size of "next to nothing"."""
+    ratio = coarse.program.cells / fine.program.cells if fine.program.problem.has_grid else 1.0
     profiles: dict[Hashable, _Profile] = {}
     for origin, blocks in zip(coarse.origins, X, strict=True):
         physical = _scaled(blocks, _units(coarse, origin))
@@ -62,16 +63,21 @@ def carried_start(coarse: Relaxation, X: tuple[Floats, ...], fine: Relaxation, p
         size, units = len(origin.basis), _units(fine, origin)
         blocks = np.tile(typical * np.eye(size), (origin.count, 1, 1))
         for keys, rows in _kinds(fine.program, origin):
-            if profile := next((profiles[key] for key in keys if key in profiles), None):
-                blocks[rows] = _scaled(profile.at(np.nan_to_num(origin.positions[rows])), 1 / units[rows])
+            if alike := next((profiles[key] for key in keys if key in profiles), None):
+                blocks[rows] = _scaled(alike.at(np.nan_to_num(origin.positions[rows])), 1 / units[rows])
         if not origin.basis[0].any():
             corner = np.where(np.isnan(constants), np.maximum(blocks[:, 0, 0], mu), constants)
             blocks[:, 0], blocks[:, :, 0] = 0.0, 0.0
             blocks[:, 0, 0] = corner
         started.append(blocks)
-    inverses = tuple(np.linalg.inv(blocks) for blocks in started)
+    return tuple(started)
+
+
+def centred(sdp: SDP, X: Blocks, mu: float) -> Iterate:
+    """The start with these blocks and XS = mu·I."""
+    inverses = (np.linalg.inv(blocks) for blocks in X)
     S = tuple(mu / 2 * (inverse + inverse.transpose(0, 2, 1)) for inverse in inverses)
-    return Iterate(np.zeros(len(fine.cost)), tuple(started), S, np.zeros(len(fine.sdp.e)))
+    return Iterate(np.zeros(len(sdp.b)), X, S, np.zeros(len(sdp.e)))
 
 
 def _scaled(blocks: Floats, factors: Floats) -> Floats:
@@ -87,7 +93,7 @@ def _units(relaxation: Relaxation, origin: Origin) -> Floats:
 
 def _nodes(program: Program, positions: Floats, start: Floats) -> Ints:
     """Distances in half steps of the grid."""
-    return np.nan_to_num(np.rint(2 * (program.n + 1) * (positions - start)), nan=_OFF_GRID).astype(np.int64)
+    return np.nan_to_num(np.rint(2 * program.cells * (positions - start)), nan=_OFF_GRID).astype(np.int64)
 
 
 def _kinds(program: Program, origin: Origin) -> Iterator[tuple[list[Hashable], Ints]]:
