@@ -45,7 +45,7 @@ class Newton:
         return reach, size
 
     def sharpen(self) -> bool:
-        """Drop the direction and go to higher precision, first in the factor and then in dX too, if that is possible."""
+        """Drop the direction and go to higher precision, first in the factor and then in dX too. False at the top."""
         if self._state.precise or not self._fallback:
             return False
         self.fallback_iterations -= self._precise  # this iteration is about to be counted again

@@ -14,7 +14,7 @@ from momentgrid.sdp._schedule import Schedule
 from momentgrid.sdp._team import Team
 
 # A pivot under these fractions of its diagonal is rounding error, in double and in double-double precision.
-_PLAIN_FLOOR = 1e-13
+_PLAIN_FLOOR = 3e-15
 _PRECISE_FLOOR = 1e-29
 _DEPENDENCE = 1e-20
 """A row or a moment counts as dependent if it lies within the square root of this of those before it."""

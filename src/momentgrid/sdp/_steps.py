@@ -17,7 +17,7 @@ _TRACE_DFEAS, _TRACE_OBJECTIVE, _TRACE_GAP = 0.3, 3.0, 0.4
 """The trace term's share of the tolerance on dfeas; and on the objective, in tolerances or of the gap aimed at."""
 
 _FEASIBLE = 1e-13
-_DEFECT = 0.2
+_DEFECT = 0.01
 """What a direction may add to dfeas, as a fraction of the tolerance."""
 
 _ROUNDING = 4e-16

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from momentgrid._arrays import Floats
 from momentgrid.sdp._kernels import double_double
@@ -24,6 +24,9 @@ LANES = 4
 Pointer = Any
 Number = Any
 """Names for annotations: these values exist only in compiled code."""
+
+intrinsic: Callable[[Any], Any] = extending.intrinsic
+"""Callers leave out an intrinsic's first argument, which Numba's own annotation does not know."""
 
 _CACHE_LINE = 64
 _INDEX = ir.IntType(32)
@@ -182,17 +185,18 @@ def lane(typing: Any, vector: Any, index: Any) -> Any:
     return types.float64(vector, types.intp), generate
 
 
-def _pointer_type(kind: types.Type) -> types.Type:
+def _pointer_type(kind: Any) -> types.Type:
     if isinstance(kind, types.Array) and isinstance(kind.dtype, types.Number):
         return PointerType(kind.dtype, 1, kind.ndim)
     if isinstance(kind, types.BaseNamedTuple):
-        return types.BaseTuple.from_types([_pointer_type(field) for field in kind], kind.instance_class)
+        named: Any = kind
+        return types.BaseTuple.from_types([_pointer_type(field) for field in named], named.instance_class)
     return kind
 
 
-def _address(context: Any, builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> ir.Value:
+def _address(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> ir.Value:
     result = _pointer_type(kind)
-    if isinstance(kind, types.BaseNamedTuple):
+    if isinstance(result, types.BaseNamedTuple):
         fields = zip(kind, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
         return context.make_tuple(builder, result, [_address(context, builder, *field) for field in fields])
     if result == kind:

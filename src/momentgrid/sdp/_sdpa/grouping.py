@@ -24,7 +24,7 @@ class Entries(NamedTuple):
 def assemble(b: Floats, sizes: Ints, entries: Entries) -> SDP:
     """A negative size means a diagonal block, each row of which becomes a block of its own. Empty blocks go."""
     scalar = sizes[entries.block] <= 1
-    matrices, scalars = Entries(*(a[~scalar] for a in entries)), Entries(*(a[scalar] for a in entries))
+    matrices, scalars = (Entries._make(field[kept] for field in entries) for kept in (~scalar, scalar))
     new_row = (np.diff(scalars.block, prepend=-1) != 0) | (np.diff(scalars.row, prepend=-1) != 0)
     rows = sparse.csr_array((scalars.value, (np.cumsum(new_row) - 1, scalars.moment + 1)), (new_row.sum(), len(b) + 1))
     inequalities, equalities = _pair_opposites(rows)

@@ -99,7 +99,7 @@ class _Reader:
                 next(islice(self._remaining(), int(faulty.argmax()), None))
                 raise self._error(reason)
 
-        refuse(~(np.abs(table) <= MAX_NUMBER).all(1), f"numbers must be finite, and within the limit of {MAX_NUMBER:g}")
+        refuse(~(np.abs(table).max(1) <= MAX_NUMBER), f"numbers must be finite, and within the limit of {MAX_NUMBER:g}")
         refuse((table[:, :4] != table[:, :4].round()).any(1), "the first four numbers must be whole")
         matrix, block, row, column = table[:, :4].clip(-1, 2.0**60).astype(np.int64).T
         refuse((matrix < 0) | (matrix > count), f"the matrix number must be from 0 to {count}")
