@@ -2,9 +2,10 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.signedinteger[Any]]
-Flags = NDArray[np.bool_]
+# NumPy's own annotations lose the element type in calls such as bincount and any(axis=...), so these name it for the
+# reader, and leave the checker to tell arrays from other things.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Flags = NDArray[Any]

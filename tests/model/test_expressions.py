@@ -157,6 +157,7 @@ LINE = {"unknowns": "x(t)", "domain": {"t": [0, 1]}}
         ({"unknowns": "x, y", "subject_to": "x, y >= 0"}, "string of its own"),
         ({"unknowns": "x, y", "subject_to": "x >= 0\n-y >= 1"}, "may continue a relation"),
         ({"unknowns": "x[1..3]", "subject_to": "x[1] >= 0, x[k] <= 1 for k = 1..3"}, "string of its own"),
+        ({**LINE, "subject_to": "(x^2)'(1) = 0"}, "multiply the derivative out"),
         ({**LINE, "minimize": "x^2"}, "one number"),
         ({**LINE, "subject_to": "x(0.5) = 1"}, "only at an end"),
         ({**LINE, "minimize": "integral(exp(x))"}, "not a polynomial"),

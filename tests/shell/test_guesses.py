@@ -30,6 +30,8 @@ def started(start):
         ("a.csv", "\ufefft;x;\r\n0;4;\r\n0,1;3,7;\r\n;;\r\n1;1;\r\n"),
         ("a.csv", "x\n4\n2.5\n1\n"),
         ("a.txt", "t   x\n0   4\n1   1\n"),
+        ("a.txt", "# a guess\n# t x\n0.0e+00 4.0e+00\n1.0e+00 1.0e+00\n"),
+        ("a.csv", "sep=,\n# a guess\nt,x\n0,4\n1,1\n"),
         ("a.json", '{"x": [4, 1]}'),
         ("a.toml", 'x = "4 - 3*t"'),
     ],
@@ -49,6 +51,8 @@ def test_a_straight_line_however_it_is_given(folder, start):
         ({"x": [1, math.nan]}, "finite"),
         ({"x": [[1, 2]]}, "finite number or a list"),
         ({"t": [0, 0], "x": [1, 2]}, "no place twice"),
+        ({"T": [0, 1], "x": [1, 2]}, "did you mean t"),
+        (("a.csv", "t,x\n0,\n1,\n"), "no value for any unknown"),
         (3.0, "start must be"),
         (("a.csv", "0,4\n1,1\n"), "must name each column"),
         (("a.csv", "t,x\n0,4\n0,5,2\n"), "line 3"),
@@ -73,6 +77,5 @@ def test_solutions_saved_on_another_grid_come_back_in_every_format(folder):
         both.save(name)
         assert np.allclose(started(name), [solution["x"][::10] for solution in both.solutions])
     for solution in both.solutions:
-        assert mg.solve(TWO_SOLUTIONS, n=200, start=solution).solutions[0](0.5) == pytest.approx(
-            solution(0.5), abs=0.01
-        )
+        finer = mg.solve(TWO_SOLUTIONS, n=200, start=solution).solutions[0]
+        assert finer(0.5) == pytest.approx(solution(0.5), abs=0.01)

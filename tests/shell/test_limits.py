@@ -1,4 +1,4 @@
-"""Refusals at the limits of memory, SDPA files, starts, certificates and sweeps, each under a cap on memory and time."""
+"""Refusals at the limits of memory, SDPA files, starts, certificates and sweeps, under caps on memory and time."""
 
 import os
 import subprocess

@@ -95,6 +95,7 @@ def test_the_reports_show_the_claim_and_treat_the_name_as_text(result):
 def test_the_plot_draws_every_solution_and_takes_no_name_for_mathematics(result, tmp_path):
     figure = result.plot(tmp_path / "a.png")
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert figure._repr_png_().startswith(b"\x89PNG")
     assert [line.get_ydata().max().round(3) for line in figure.axes[0].lines] == [1, 2]
 
 

@@ -75,6 +75,7 @@ def test_bratus_problem_has_two_branches_up_to_its_fold(folder, solved):
         heights = [2 * math.log(math.cosh(root / 4)) for root in roots]
         assert sorted(table["u_max"][table["lam"] == lam]) == pytest.approx(heights, abs=2e-3)
     assert np.isnan(table["u_max"][table["lam"] == 3.52]).all()
+    assert str(table).splitlines()[2].split() == ["lam", "solution", "u_mid", "u_max", "status"]
     dots = table.plot("b.png").axes[0].lines[0]
     assert sorted(dots.get_ydata()) == sorted(table["u_max"][:8])
 

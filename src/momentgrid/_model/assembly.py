@@ -55,7 +55,7 @@ def _where(family: Family, row: int) -> str:
     data = family.data
     if "h" in data and np.isfinite(position := family.positions[row]):
         return f" at {float(data['a']) + position * float(data['h'] * (data['n'] + 1)):.6g}"
-    indices = [f"{name[1:-1]} = {np.ravel(values)[row]}" for name, values in data.items() if name[0] == "["]
+    indices = [f"{name[1:-1]} = {np.asarray(values).ravel()[row]}" for name, values in data.items() if name[0] == "["]
     return f" at {', '.join(indices)}" if indices else ""
 
 

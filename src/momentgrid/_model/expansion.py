@@ -37,7 +37,7 @@ class Expansion:
                 return {(): self.known(node)}
             if node.op == "variable":
                 center, radius = centers[node.value], radii[node.value]
-                linear = {(node.value,): self.one if radius is None else self.lift(radius)}
+                linear: Polynomial = {(node.value,): self.one if radius is None else self.lift(radius)}
                 return linear if center is None else {(): self.lift(center), **linear}
             if node.op == "add":
                 return self._sum(parts)

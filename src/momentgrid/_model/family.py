@@ -149,6 +149,13 @@ class Family:
                 return None
         return tuple(self.with_expression(multiply(apply("sqrt", weight), root)) for weight, root in pairs)
 
+    def least_of_squares(self) -> Floats:
+        """For a family that has `squares`, a rigorous lower bound on each row: its terms with no unknown."""
+        constants = (weight for weight, root in weighted_squares(self.expression) or () if not root.has_unknown)
+        with np.errstate(all="ignore"):
+            total = Ball.of(ExactExpansion(self.data, self.count, self.label).known(add(*constants)))
+        return np.broadcast_to(np.maximum(total.lower, 0.0), self.count)
+
     def _expand(self, arithmetic: type[Expansion], center: Floats | None, radius: Floats | None) -> Polynomial:
         if not self.is_polynomial:
             raise ValueError(f"{self.label} is not a polynomial")

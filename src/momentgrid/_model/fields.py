@@ -89,7 +89,7 @@ def _cut_relations(text: str, mark: str) -> list[str]:
     if not pieces or not all(_COMPARISON.search(piece) for piece in pieces):
         return [text]
     if mark == ",":
-        may_be_one = _DECIMAL_OR_RANGE.search(text)
+        may_be_one = bool(_DECIMAL_OR_RANGE.search(text))
     else:
         plain = [normalise(piece) for piece in pieces]
         may_be_one = any(_GOES_ON.match(piece) for piece in plain[1:]) or any(
@@ -161,7 +161,7 @@ def as_size(value: Any) -> int:
         number = float(value)
     elif isinstance(value, Decimal):
         number = float(value) if value.is_finite() else None
-    if isinstance(number, bool) or not isinstance(number, Real) or not 1 <= number < float("inf") or number % 1:
+    if isinstance(number, bool) or not isinstance(number, Real) or number < 1 or number % 1 != 0:
         raise InputError(f"n must be a whole number of at least 1, such as 1000, not {describe(value)}")
     if not number <= MAX_N:
         raise InputError(f"n is above the limit of {MAX_N}; choose a smaller one")

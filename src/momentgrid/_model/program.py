@@ -72,6 +72,11 @@ class Program:
         return self.layout.size
 
     @property
+    def cells(self) -> int:
+        """n + 1, which is the number of cells of a grid."""
+        return (self.n or 0) + 1
+
+    @property
     def sign(self) -> int:
         """The user's objective is this times ours."""
         return sign_of(self.problem)

@@ -215,6 +215,8 @@ def _explain(before: str, token: str, rest: str) -> str:
             return hint
     if powered := re.search(r"\b(sin|cos|tan|sec|log|ln)h?(?= *\^ *\(?-?[0-9]+\)? *$)", before):
         return f"a power of a function follows its argument, as in {powered[0]}(t)^2"
+    if token == "(" and re.search(r"\) *'[' ]*$", before):
+        return "only a function has end values; multiply the derivative out, as in 2*x(1)*x'(1)"
     previous = re.search(r"([\w.]+'*|[)\]]) *$", before)
     if previous and re.match(r"[\w(]|\.[0-9]", token) and token.lower() not in ("for", "in"):
         left, right = previous[1], shorten(token, 20)

@@ -125,7 +125,8 @@ class Solution:
 
     def __call__(self, t: ArrayLike, name: str | None = None, derivative: int = 0) -> Any:
         """A function or one of its derivatives at ``t``. The name may carry primes, or be left out if there is one."""
-        functions = [key for key, value in self.values.items() if np.shape(value) == np.shape(self.grid) != ()]
+        shape = None if self.grid is None else self.grid.shape
+        functions = [key for key, value in self.values.items() if np.shape(value) == shape]
         if self.grid is None or not functions:
             raise InputError("this solution has no function of t to evaluate")
         if name is None and len(functions) > 1:

@@ -1,8 +1,10 @@
 """Pictures of a result: the solutions, and the solver's convergence on each level."""
 
+import io
 import warnings
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -56,10 +58,22 @@ def new_figure(panels: int, title: str) -> tuple["Figure", list["Axes"]]:
 def finish(figure: "Figure", path: PathLike | None) -> "Figure":
     if path is not None:
         check_destination(path)
-        with atomic_write(path, binary=True) as file, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=130)
+        with atomic_write(path, binary=True) as file:
+            _render(figure, file, Path(path).suffix[1:].lower())
+    # A notebook learns to show figures only once pyplot is used.
+    figure._repr_png_ = partial(_as_png, figure)  # type: ignore[attr-defined]
     return figure
+
+
+def _render(figure: "Figure", file: IO[bytes], kind: str) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format=kind, dpi=130)
+
+
+def _as_png(figure: "Figure") -> bytes:
+    _render(figure, picture := io.BytesIO(), "png")
+    return picture.getvalue()
 
 
 def draw_result(result: "Result", path: PathLike | None) -> "Figure":
@@ -117,8 +131,8 @@ def _draw_convergence(axes: "Axes", result: "Result") -> None:
         steps = first + np.arange(len(history))
         for column, name in enumerate(Accuracy._fields):
             measure = np.clip(history[:, column], 1e-17, 1e17)
-            axes.semilogy(steps, measure, ".-", color=f"C{column}", markersize=3, label=None if number else name)
-        axes.hlines(level.tolerance, first - 0.5, steps[-1] + 0.5, "0.3", ":", label=None if number else "tolerance")
+            axes.semilogy(steps, measure, ".-", color=f"C{column}", markersize=3, label="" if number else name)
+        axes.hlines(level.tolerance, first - 0.5, steps[-1] + 0.5, "0.3", ":", label="" if number else "tolerance")
         if number % 2:
             axes.axvspan(first - 0.5, steps[-1] + 0.5, color="0.93", zorder=0)
         if level.n:

@@ -126,13 +126,13 @@ def _rebuild(data: dict[str, Any]) -> Result:
         "notes": tuple(data.get("notes", ())),
         "dimacs": dimacs and tuple(map(_number, dimacs)),
     }
-    return Result(**_known(Result, data) | rebuilt)
+    return _construct(Result, data | rebuilt)
 
 
 def _solution(data: dict[str, Any], grid: Floats | None) -> Solution:
     numbers = {key: _number(data[key]) for key in ("objective", "residual")}
     arrays = {key: _arrays(data[key]) for key in ("values", "multipliers", "costates") if key in data}
-    return Solution(**_known(Solution, data) | numbers | arrays | {"grid": grid})
+    return _construct(Solution, data | numbers | arrays | {"grid": grid})
 
 
 def _level(data: dict[str, Any]) -> Level:
@@ -145,12 +145,12 @@ def _level(data: dict[str, Any]) -> Level:
         "objective_gap": _number(data["objective_gap"]),
         "history": tuple(map(accuracy, data["history"])),
     }
-    return Level(**_known(Level, data) | rebuilt)
+    return _construct(Level, data | rebuilt)
 
 
-def _known(kind: type, data: dict[str, Any]) -> dict[str, Any]:
+def _construct(kind: type, data: Mapping[str, Any]) -> Any:
     """Later versions may add keys to the same format."""
-    return {item.name: data[item.name] for item in fields(kind) if item.name in data}
+    return kind(**{item.name: data[item.name] for item in fields(kind) if item.name in data})
 
 
 def _number(value: float | None) -> float:

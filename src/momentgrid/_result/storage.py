@@ -68,13 +68,13 @@ def _write_csv(result: "Result", file: IO[str]) -> None:
     """A row for each grid point or index of each solution. Plain unknowns repeat on every row."""
     first = result.solutions[0].values if result.solutions else {}
     length = max((np.size(value) for value in first.values()), default=0)
-    index = dict(result.grid)
+    index: dict[str, Any] = dict(result.grid)
     if not index and any(np.ndim(value) for value in first.values()):
         index = {unused_name("k", first): np.arange(1, length + 1)}
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(as_cell, [*index, *first, unused_name("solution", {*index, *first})]))
     for number, solution in enumerate(result.solutions, 1):
-        columns = [*index.values(), *solution.values.values(), number]
+        columns: list[Any] = [*index.values(), *solution.values.values(), number]
         writer.writerows(zip_longest(*(c.tolist() if np.ndim(c) else [c] * length for c in columns)))
 
 

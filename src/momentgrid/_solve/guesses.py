@@ -44,13 +44,15 @@ def read_guesses(start: Any) -> list[Guess]:
 def to_vector(guess: Guess, program: Program) -> Floats:
     """The guess as a point of the program. An unknown that it leaves out starts at zero."""
     values = dict(program.unpack(np.zeros(program.size)))
-    variable = program.problem.variable
+    variable, choices = program.problem.variable, f"; the unknowns are {', '.join(list(values)[:10])}"
     for name, given in guess.items():
         if name in values:
             values[name] = _values(name, given, values[name], guess.get(variable or ""), program)
         elif name not in (variable, storage.unused_name("k", values)):
-            hint = did_you_mean(name, list(values)) or f"; the unknowns are {', '.join(list(values)[:10])}"
+            hint = did_you_mean(name, [*values, *filter(None, [variable])]) or choices
             raise InputError(f"the start has values for {name!r}, which is not an unknown{hint}")
+    if not guess.keys() & values.keys():
+        raise InputError(f"the start has no value for any unknown{choices}")
     return program.pack(values)
 
 
@@ -126,7 +128,7 @@ def _read_file(path: PathLike) -> list[Guess]:
 
 def _read_table(path: PathLike) -> list[Guess]:
     """Columns under names. A last column `solution` divides the rows among several guesses."""
-    lines = read_text(path, storage.MAX_BYTES).split("\n")
+    lines = _without_comments(read_text(path, storage.MAX_BYTES).split("\n"))
     heading = next((line for line in lines if line.strip(",; \t")), "")
     delimiter = next((mark for mark in "\t;," if mark in heading), " " if " " in heading.strip() else ";")
     try:
@@ -135,9 +137,8 @@ def _read_table(path: PathLike) -> list[Guess]:
     except csv.Error as error:
         raise InputError(f"{path} is not a readable table: {error}") from None
     names = [name.removeprefix("'") for name in rows[0][1]] if rows else []
-    if not all(name.isidentifier() for name in names if name) or len(set(names) - {""}) < len(
-        list(filter(None, names))
-    ):
+    given = [name for name in names if name]
+    if not all(map(str.isidentifier, given)) or len(set(given)) < len(given):
         raise InputError(f"the first row of {path} must name each column once, such as t,x; it is {heading[:40]!r}")
     numbered = names[-1] if names and names[-1].rstrip("_") == "solution" else None
     guesses: dict[float | None, dict[str, list[float]]] = {}
@@ -149,6 +150,15 @@ def _read_table(path: PathLike) -> list[Guess]:
         for name, value in row.items():
             guess.setdefault(name, []).append(value)
     return list(guesses.values())
+
+
+def _without_comments(lines: list[str]) -> list[str]:
+    """Blank them, so that lines keep their numbers. One just above the numbers is the heading, as NumPy writes it."""
+    kept = ["" if line.startswith(("#", "sep=")) else line for line in lines]
+    first = next((number for number, line in enumerate(kept) if line.strip(",; \t")), 0)
+    if first and kept[first].lstrip().startswith(tuple("0123456789+-.")):
+        kept[first - 1] = lines[first - 1].lstrip("# ")
+    return kept
 
 
 def _cell(text: str, place: str) -> float:

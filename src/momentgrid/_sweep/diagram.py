@@ -9,7 +9,7 @@ from momentgrid._arrays import Floats
 from momentgrid._files import PathLike
 from momentgrid._result import Status
 from momentgrid._result.plot import as_label, finish, new_figure
-from momentgrid._sweep.study import own_columns
+from momentgrid._sweep.study import optimised, own_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,7 @@ def draw_sweep(sweep: "Sweep", path: PathLike | None) -> "Figure":
 def _quantities(sweep: "Sweep") -> dict[str, Floats]:
     """The objective of an optimisation, each function's value of largest size, and each plain unknown."""
     own, quantities = own_columns(sweep.name), {}
-    if {Status.OPTIMAL, Status.GAP} & set(sweep.statuses.values()):
+    if optimised(sweep.statuses.values()):
         quantities["objective"] = sweep[own["objective"]]
     stems = {heading: heading.rpartition("_")[0] for heading in sweep.features}
     for heading, stem in stems.items():

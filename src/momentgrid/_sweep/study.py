@@ -2,7 +2,8 @@
 
 import hashlib
 import pickle
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from momentgrid._errors import InputError
 from momentgrid._model import Problem
 from momentgrid._options import Options
-from momentgrid._result import Result, Solution
+from momentgrid._result import Result, Solution, Status
 from momentgrid._result.storage import unused_name
 
 Row = dict[str, Any]
@@ -30,6 +31,11 @@ _NO_EFFECT_ON_ROWS = ("threads", "time_limit")
 def own_columns(name: str) -> dict[str, str]:
     """The heading of each of our columns, which gives way to the swept name."""
     return {column: unused_name(column, {name}) for column in (*LEADING, *TRAILING)}
+
+
+def optimised(statuses: Iterable[str]) -> bool:
+    """Whether the cases had an objective worth showing; for equations it is only rounding error."""
+    return not {Status.OPTIMAL, Status.GAP}.isdisjoint(statuses)
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ class Study:
 
         try:
             problem, n = self.case(value)
-            result = solve(problem, **asdict(self.options) | {"n": n})
+            result = solve(problem, **asdict(replace(self.options, n=n)))
         except Exception as error:  # whatever it is, it must cost no other case
             return self.failure(value, str(error) if isinstance(error, InputError) else repr(error))
         shared = _summary(result)

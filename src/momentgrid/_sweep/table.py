@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,7 +16,7 @@ from momentgrid._files import PathLike, atomic_write, read_text
 from momentgrid._model.text import did_you_mean
 from momentgrid._result import Status, report, storage
 from momentgrid._result.result import FORMAT, plain
-from momentgrid._sweep.study import FAILED, LEADING, TRAILING, Row, own_columns
+from momentgrid._sweep.study import FAILED, LEADING, TRAILING, Row, optimised, own_columns
 from momentgrid._text import printable
 
 if TYPE_CHECKING:
@@ -99,7 +100,10 @@ class Sweep:
 
     def _table(self) -> report.Table:
         own = own_columns(self.name)
-        shown = [self.name, own["solution"], own["objective"], *self.features[:_SHOWN_FEATURES], own["status"]]
+        varying = [heading for heading in self.features if len({row.get(heading) for row in self.rows} - {None}) > 1]
+        figures = (varying or self.features)[:_SHOWN_FEATURES]
+        objective = [own["objective"]] if optimised(self.statuses.values()) else []
+        shown = [self.name, own["solution"], *objective, *figures, own["status"]]
         return report.abridged([shown, *([_brief(row.get(heading)) for heading in shown] for row in self.rows)])
 
 
@@ -110,13 +114,11 @@ def _brief(cell: Any) -> str:
 def read_rows(path: PathLike, name: str, fingerprint: str) -> list[Row]:
     """The rows that an earlier run of the same sweep saved. Any other file is refused, and so left as it is."""
     own, advice = own_columns(name), "delete it, or choose another name"
-    kinds = {own[key]: str for key in _TEXT} | {own["verified"]: _flag, own["solution"]: int}
-    kinds[name] = int if name == "n" else float
+    kinds: dict[str, Callable[[str], Any]] = {own[key]: str for key in _TEXT}
+    kinds |= {own["verified"]: _flag, own["solution"]: int, name: int if name == "n" else float}
+    lines = filter(None, csv.reader(io.StringIO(read_text(path, storage.MAX_BYTES))))
     try:
-        headings, *lines = [line for line in csv.reader(io.StringIO(read_text(path, storage.MAX_BYTES))) if line] or [
-            []
-        ]
-        headings = [heading.removeprefix("'") for heading in headings]
+        headings = [heading.removeprefix("'") for heading in next(lines, [])]
         if headings and not {name, *own.values()} <= set(headings):
             raise InputError(f"{path} exists, and is not a sweep over {name}; {advice}")
         rows = [
