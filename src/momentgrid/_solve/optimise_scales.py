@@ -75,6 +75,15 @@ class Scales:
         radius = np.minimum(self._capped(frame.radius * np.maximum(factors, 1.0)), room)
         return Frame(frame.center, np.where(loose, radius, frame.radius))
 
+    def wider(self, frame: Frame) -> Iterator[Frame]:
+        """The frame `beyond` this one, and then one that takes in every finite bound, as far as either is new."""
+        if beyond := self.beyond(frame):
+            yield (frame := beyond)
+        room = self._capped(np.maximum(self.upper - frame.center, frame.center - self.lower))
+        hidden = np.isfinite(self._half) & (room > _EXPOSED * frame.radius)
+        if hidden.any():
+            yield Frame(frame.center, np.where(hidden, room, frame.radius))
+
     def _capped(self, radius: Floats) -> Floats:
         program = self.program
         degree = max([2, *(family.degree for family in (*program.objective, *_relations(program)))])

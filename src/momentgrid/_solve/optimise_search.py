@@ -152,21 +152,28 @@ class Search:
         run, pool, relaxation = self.run, self.pool, solved.relaxation
         if self._looked_far == step.order or self.claims.are_proved() or pool.ran_away:
             return solved
-        frame = self.scales.beyond(Frame(relaxation.center, relaxation.radius))
-        if frame and solved.might_reach(pool.value):
-            self.claims.certify(solved)
-        if frame and not self.claims.are_proved():
-            before = pool.value
-            pool.scatter(*frame)
-            if not (run.options.paper or pool.ran_away or run.expired()):
-                wide = self.build(step, frame=frame)
-                far = Solved(wide, run.solve_sdp(wide, self.program.n, label="wide", auxiliary=True, trace_term=False))
-                self._find_points(far)
-                solved = far if pool.best and not meets(pool.value, before) else solved
+        for frame in self.scales.wider(Frame(relaxation.center, relaxation.radius)):
+            if solved.might_reach(pool.value):
+                self.claims.certify(solved)
+            if self.claims.are_proved():
+                break
+            solved = self._look_in(frame, step, solved)
             if run.expired() or pool.ran_away:
                 return solved
         self._looked_far = step.order
         return solved
+
+    def _look_in(self, frame: Frame, step: Step, near: Solved) -> Solved:
+        run, pool, before = self.run, self.pool, self.pool.value
+        pool.scatter(*frame)
+        if run.options.paper or pool.ran_away or run.expired():
+            return near
+        wide = self.build(step, frame=frame)
+        far = Solved(wide, run.solve_sdp(wide, self.program.n, label="wide", auxiliary=True, trace_term=False))
+        self._find_points(far)
+        # Both frames state one relaxation, so a value that is clearly lower out there refutes the near one.
+        lower = far.is_unbounded or (far.has_moments and near.has_moments and not far.might_reach(near.primal))
+        return far if lower or (pool.best and not meets(pool.value, before)) else near
 
     def _claim(self, step: Step, solved: Solved, level: float) -> None:
         """`level` is the cutoff: the relaxation knows nothing of the points above it."""
