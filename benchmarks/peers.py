@@ -21,6 +21,8 @@ import momentgrid as mg
 from momentgrid.sdp import measure
 
 TOLERANCE = 1e-7
+BRIEF = 60.0
+"""A peer that takes more seconds than this is run only once."""
 COLD = {"method": "single", "paper": True}
 OTHER_ROUTES = {"multigrid, not --paper": {"method": "multigrid"}, "default options": {}}
 
@@ -81,6 +83,8 @@ def compare(case: Case, peers: list[str], threads: int, limit: float) -> str:
             print_row(case.name, peer, reason, *[""] * 9)
             continue
         found = attempt(peer, case.relaxation.sdp, threads, limit)
+        for _ in range(case.repeats - 1 if found.seconds < BRIEF else 0):
+            found = min(found, attempt(peer, case.relaxation.sdp, threads, limit), key=lambda one: one.seconds)
         their_times[peer] = found.seconds
         row(peer, case.judged(found), "", found.seconds)
     if not their_times:
@@ -97,7 +101,7 @@ def main() -> None:
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=PEERS)
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--limit", type=float, default=10.0, help="seconds for each peer on each problem")
-    parser.add_argument("--repeats", type=int, default=1, help="take the fastest of this many of our runs")
+    parser.add_argument("--repeats", type=int, default=1, help="take the fastest of this many runs")
     arguments = parser.parse_args()
 
     print(f"n = {arguments.n}, threads = {arguments.threads}\n")

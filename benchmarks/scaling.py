@@ -1,4 +1,4 @@
-"""How time and memory grow with n, and what threads and the nested method save.
+"""How time and memory grow with n, and what the nested method saves.
 
     python benchmarks/scaling.py [GROUP...]
 
@@ -22,9 +22,8 @@ LINKED = mg.Problem(
     minimize="sum(x[k]*x[k+1] - sin(k)*x[k], k = 1..n-1)",
     subject_to=["-1 <= x[k] <= 1 for k = 1..n", "x[k]^2 + x[k+1]^2 <= 1 for k = 1..n-1"],
 )
-LADDER, COLD = {"paper": True, "method": "multigrid"}, {"paper": True, "method": "single", "n": 1000}
+LADDER = {"paper": True, "method": "multigrid"}
 GROUPS = {
-    **{f"threads-{name}": [(name, COLD | {"threads": k}) for k in (2, 1)] for name in ("broyden", "bvp5", "bvp1")},
     "multigrid": [("broyden", LADDER | {"n": n}) for n in (10_000, 100_000)],
     "constraints": [(LINKED, {"n": n}) for n in (1000, 10_000)],
     "equations": [("bvp1", {"n": n}) for n in (10_000, 1_000_000)],

@@ -1,7 +1,6 @@
 """`solve`: check the request, run the driver that suits the problem, and report whatever happens."""
 
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -78,7 +77,8 @@ def solve(
     parsed = as_problem(problem, set)
     check_request(parsed, chosen)
     driver = _driver(parsed, chosen)
-    with blas_threads(chosen.threads) if chosen.threads else nullcontext(), np.errstate(all="ignore"):
+    # After each call, the threads of BLAS spin on the cores that the SDP solver needs. It wakes them where they pay.
+    with blas_threads(1), np.errstate(all="ignore"):
         run = Run(chosen, progress)
         program = MatrixProgram(parsed) if isinstance(parsed, SDP) else discretise(parsed, chosen.n)
         if not isinstance(program, MatrixProgram):

@@ -66,12 +66,13 @@ class Pool:
             self._fruitless = self._fruitless + 1 if self.feasible and meets(self.value, before) else 0
 
     def read(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool]) -> None:
-        """Polish the atoms of y, or else its mean."""
-        if enough():
-            return
-        limit = _MOST_MINIMISERS if self.run.options.all else _BATCH[1]
-        atoms = extract(relaxation, y, self.run.rng, limit)
-        self.descend_from(atoms or [relaxation.first_moments(y)], enough)
+        """Polish the atoms of y, or else its mean. Along a chain the mean goes first, as the atoms cost far more."""
+        means = [relaxation.first_moments(y)]
+        if self.program.n and not self.run.options.all:
+            self.descend_from([means.pop()], enough)
+        if not enough():
+            limit = _MOST_MINIMISERS if self.run.options.all else _BATCH[1]
+            self.descend_from(extract(relaxation, y, self.run.rng, limit) or means, enough)
 
     def draw(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool] = lambda: False) -> None:
         """Polish samples with the means and covariances of y, while that seems to pay."""

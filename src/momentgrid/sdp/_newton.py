@@ -48,7 +48,13 @@ class Newton:
         """Drop the direction and go to higher precision, first in the factor and then in dX too. False at the top."""
         if self._state.precise or not self._fallback:
             return False
-        self.fallback_iterations -= self._precise  # this iteration is about to be counted again
         self._state.precise, self._precise = self._precise, True
         self._state.shift(0.0, 0.0)
+        if not self._state.precise:
+            self.factorise()
         return True
+
+    @property
+    def is_strained(self) -> bool:
+        """Whether the factor has needed higher precision, and dX does not have it yet."""
+        return self._precise and not self._state.precise

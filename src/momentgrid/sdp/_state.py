@@ -47,6 +47,8 @@ class State:
     is_cold = False
     paired: Floats
     """A(X) + Eᵀλ."""
+    trace_weight = math.inf
+    """The δ of the last step's trace term."""
     precise = False
     """Whether the products that make up dX are formed in double-double precision."""
 

@@ -20,23 +20,29 @@ _FEASIBLE = 1e-13
 _DEFECT = 0.01
 """What a direction may add to dfeas, as a fraction of the tolerance."""
 
+_JAMMED = 0.6
+"""Once the factor needs higher precision, a shorter step than this is put down to rounding errors in dX."""
+
 _ROUNDING = 4e-16
 
 
 def predict_and_correct(state: State, newton: Newton, settings: Settings) -> None:
     measures, tolerance = state.measures, settings.tolerance
     accuracy = _DEFECT * max(tolerance, 0.1 * measures.dfeas) * state.b_scale
+    newton.factorise()
     while True:
-        newton.factorise()
         if measures.pfeas > _FEASIBLE:
             state.aim(0.0)
-        sigma, progress = _centring(state, newton.estimate(_dual_residual(state, settings, 0.0)))
+        sigma, progress = _centring(state, newton.estimate(_dual_residual(state, _trace_weight(state, settings, 0.0))))
         gap = max(sigma * state.sums.gap, min(_GAP_FLOOR * tolerance * measures.scale, state.sums.gap))
         state.aim(gap / max(state.order, 1), second_order=1.0)
-        wanted = _dual_residual(state, settings, gap) * (1 - _restraint(state) * sigma)
+        weight = _trace_weight(state, settings, gap)
+        wanted = _dual_residual(state, weight) * (1 - _restraint(state) * sigma)
         reach, defect = newton.complete(wanted, accuracy)
-        if defect <= accuracy or not newton.sharpen():
+        jammed = newton.is_strained and reach.dual < _JAMMED
+        if (defect <= accuracy and not jammed) or not newton.sharpen():
             break
+    state.trace_weight = weight
     state.step(*_lengths(reach, _FRACTION + _FRACTION_BONUS * progress))
 
 
@@ -44,8 +50,8 @@ def step_to_centre(state: State, newton: Newton, mu: float) -> tuple[float, floa
     """A Newton step towards XS = μI, with A(X) = b as exactly as rounding allows. Returns the two step lengths."""
     wanted = state.sdp.b - state.paired
     accuracy = _ROUNDING * float(np.linalg.norm(state.paired) + np.linalg.norm(wanted))
+    newton.factorise()
     while True:
-        newton.factorise()
         state.aim(mu)
         reach, defect = newton.complete(wanted, accuracy)
         if defect <= 10 * accuracy or not newton.sharpen():
@@ -68,15 +74,20 @@ def _centring(state: State, predicted: Reach) -> tuple[float, float]:
     return min(1.0, max(0.0, ratio)) ** max(2.0, 3 * progress**2), progress
 
 
-def _dual_residual(state: State, settings: Settings, gap: float) -> Floats:
+def _dual_residual(state: State, trace_weight: float) -> Floats:
     """b + δ·A(I) − A(X) − Eᵀλ. With δ > 0 there is an interior X even if the highest moments are free."""
+    residual = state.sdp.b - state.paired
+    residual += trace_weight * state.traces
+    return residual
+
+
+def _trace_weight(state: State, settings: Settings, gap: float) -> float:
+    """δ. It never grows: a larger one shrinks trace(S), which would allow a larger one still, at a step each time."""
     if not settings.trace_term or not state.traces_norm:
-        return state.sdp.b - state.paired
+        return 0.0
     in_objective = max(_TRACE_OBJECTIVE * settings.tolerance * state.measures.scale, _TRACE_GAP * gap)
-    delta = min(
-        _TRACE_DFEAS * settings.tolerance * state.b_scale / state.traces_norm, in_objective / state.sums.trace_s
-    )
-    return state.sdp.b - state.paired + delta * state.traces
+    in_dfeas = _TRACE_DFEAS * settings.tolerance * state.b_scale
+    return min(in_dfeas / state.traces_norm, in_objective / state.sums.trace_s, state.trace_weight)
 
 
 def _restraint(state: State) -> float:
