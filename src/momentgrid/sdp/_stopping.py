@@ -46,7 +46,7 @@ def _ray_length(size: float | np.floating) -> float:
 
 def _has_stalled(history: list[Measures], tolerance: float) -> bool:
     """Whether no error that matters has fallen for a while, and no objective is on its way to infinity."""
-    if len(history) <= _PATIENCE:
+    if len(history) <= _PATIENCE or tolerance < history[-1].gap < 0.7 * min(m.gap for m in history[:-_PATIENCE]):
         return False
     errors = np.array([(m.pfeas, m.dfeas, m.gap, m.gap * m.scale, m.objective_gap) for m in history]).clip(tolerance)
     improved = errors[-_PATIENCE:].min(axis=0) < 0.7 * errors[:-_PATIENCE].min(axis=0)
