@@ -19,6 +19,7 @@ from momentgrid.sdp import (
     _workspace,
     center,
     dimacs_errors,
+    estimate_cost,
     measure,
     solve_sdp,
 )
@@ -164,3 +165,18 @@ def test_sdplib(shared, name):
     )
     if result.status == "optimal":
         assert result.solutions[0].objective == pytest.approx(entry["value"], rel=1e-5)
+
+
+@pytest.mark.parametrize("pinned", [False, True])
+def test_rows_that_share_a_hub_do_not_meet_in_one_front(pinned):
+    """min h + Σ y_k with y_k ≥ 0, h ≥ 0 and y_k + h = 1. Two rows that differ only at the hub pin it to 1/2."""
+    count, corner = 400, np.zeros(1, int)
+    signs = BlockGroup(1, corner, corner, corner, np.ones((1, 1)), np.arange(count + 1)[:, None])
+    E, e = np.c_[np.eye(count), np.ones(count)], np.ones(count)
+    if pinned:
+        E, e = np.r_[E, E[:1] + np.eye(count + 1)[-1], 2 * E[1:2]], np.r_[e, 1.5, 2]
+    sdp = SDP(np.ones(count + 1), (signs,), sparse.csr_array(E), e)
+    result = solve_sdp(sdp)
+    assert result.status is SDPStatus.SOLVED
+    assert result.iterate.y[-1] == pytest.approx(0.5 if pinned else 1, abs=1e-5)
+    assert estimate_cost(sdp)[1] < count**3 / 10

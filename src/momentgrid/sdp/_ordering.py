@@ -1,16 +1,19 @@
 """The order in which the Newton system is eliminated, and the fronts that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from momentgrid._arrays import Floats, Ints
+from momentgrid._arrays import Flags, Floats, Ints
 from momentgrid.sdp._kernels import symbolic
 from momentgrid.sdp._kernels.records import Layout
 
 _ACCEPTABLE_FILL = 4.0
 """The given numbering is kept if it costs at most this many times what the elements would cost each alone."""
+_HUB_REACH = 0.25
+"""A hub shares a row of E with a moment that is this share of all moments ahead of it, as a free final time does."""
+_HASTE_SAVES = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,8 @@ class Fronts:
     """The front that takes in each element; the number of fronts if it has no node."""
     order: Ints
     """The moments in their order of elimination."""
+    skipped: Flags | None = None
+    """The entries of E whose moments a multiplier does not wait for, if there are any."""
 
     @property
     def flops(self) -> Floats:
@@ -41,15 +46,26 @@ class Fronts:
         return self.nodes.take(np.repeat(offsets, lengths) + np.arange(lengths.sum()), mode="clip")
 
 
-def find_fronts(layout: Layout, nodes: int) -> Fronts:
-    """Follow the numbering of the moments, unless it fills in so much that a search finds a better order."""
-    given = _eliminate(layout, nodes, np.arange(layout.moments), limited=True)
-    alone = np.sum(np.diff(layout.element_starts).astype(float) ** 3) / 3
-    if given is not None and given.flops.sum() <= _ACCEPTABLE_FILL * alone + 1e6:
-        return given
-    searched = _eliminate(layout, nodes, _breadth_first_order(layout, nodes))
-    assert searched is not None
-    return searched if given is None or searched.flops.sum() < given.flops.sum() else given
+def find_fronts(layout: Layout, nodes: int, patient: Flags | None = None) -> Fronts:
+    """Follow the numbering of the moments, unless it fills in so much that another order is better.
+
+    Multipliers may go before the hubs in their rows, except those of the rows flagged as ``patient``.
+    """
+    natural = np.arange(layout.moments)
+    given = _eliminate(layout, nodes, natural, limited=True)
+    acceptable = _ACCEPTABLE_FILL * np.sum(np.diff(layout.element_starts).astype(float) ** 3) / 3 + 1e6
+    if _cost(given) > acceptable and (skipped := _hub_entries(layout, nodes, patient)).any():
+        hasty = _eliminate(layout, nodes, natural, skipped, limited=True)
+        given = hasty if _HASTE_SAVES * _cost(hasty) < _cost(given) else given
+    if given is None or (_cost(given) > acceptable and given.skipped is None):
+        searched = _eliminate(layout, nodes, _breadth_first_order(layout, nodes), limited=given is not None)
+        given = min(given, searched, key=_cost)
+    assert given is not None
+    return given
+
+
+def _cost(fronts: Fronts | None) -> float:
+    return np.inf if fronts is None else float(fronts.flops.sum())
 
 
 def balanced(layout: Layout, nodes: int, fronts: Fronts, costs: Floats) -> Fronts:
@@ -64,7 +80,7 @@ def balanced(layout: Layout, nodes: int, fronts: Fronts, costs: Floats) -> Front
     stages = np.repeat(np.arange(1, len(path) + 1, dtype=np.int32), fronts.widths[path])
     np.maximum.at(stage, fronts.runs(path, fronts.widths[path]), stages)
     order = fronts.order[np.argsort(stage[fronts.order], kind="stable")]
-    return _eliminate(layout, nodes, order, limited=True) or fronts
+    return _eliminate(layout, nodes, order, fronts.skipped, limited=True) or fronts
 
 
 def _incidence(layout: Layout, nodes: int, columns: Ints) -> sparse.csr_array:
@@ -89,21 +105,44 @@ def _breadth_first_order(layout: Layout, nodes: int) -> Ints:
     return np.argsort(last[: layout.moments], kind="stable")
 
 
-def _with_multipliers(layout: Layout, nodes: int, order: Ints) -> Ints:
-    """Each multiplier follows the last moment of its row, so that its pivot vanishes only if the row is redundant."""
-    equalities = nodes - layout.moments
-    if not equalities:
+def _rows(layout: Layout, nodes: int) -> tuple[Ints, Ints]:
+    """The nodes of all equalities, and where each row begins and the last ends. A row ends in its multiplier."""
+    starts = layout.element_starts[layout.moments - nodes - 1 :]
+    return layout.nodes[starts[0] :], starts - starts[0]
+
+
+def _hub_entries(layout: Layout, nodes: int, patient: Flags | None) -> Flags:
+    """The entries of E at hubs, in the rows that hold other moments too."""
+    entries, starts = _rows(layout, nodes)
+    if not len(entries):
+        return np.zeros(0, bool)
+    lengths, hubs = np.diff(starts), np.zeros(nodes, bool)
+    lead = entries - np.repeat(np.minimum.reduceat(entries, starts[:-1]), lengths)
+    hubs[entries[(lead > _HUB_REACH * layout.moments) & (entries < layout.moments)]] = True
+    hasty = np.add.reduceat(~hubs[entries], starts[:-1], dtype=np.int64) > 1
+    return hubs[entries] & np.repeat(hasty if patient is None else hasty & ~patient, lengths)
+
+
+def _with_multipliers(layout: Layout, nodes: int, order: Ints, skipped: Flags | None) -> Ints:
+    """Each multiplier follows the last moment of its row, so that its pivot vanishes only if the row is redundant.
+
+    If all waited for a hub they would meet in one dense front. Skipping it, a row may be taken for redundant wrongly.
+    """
+    if nodes == layout.moments:
         return order
     keys = np.full(nodes, -1)
     keys[order] = 2 * np.arange(layout.moments)
-    starts = layout.element_starts[-equalities - 1 : -1]
-    keys[layout.moments :] = np.maximum.reduceat(keys[layout.nodes[starts[0] :]], starts - starts[0]) + 1
+    entries, starts = _rows(layout, nodes)
+    awaited = keys[entries] if skipped is None else np.where(skipped, -1, keys[entries])
+    keys[layout.moments :] = np.maximum.reduceat(awaited, starts[:-1]) + 1
     return np.argsort(keys, kind="stable")
 
 
-def _eliminate(layout: Layout, nodes: int, order: Ints, limited: bool = False) -> Fronts | None:
+def _eliminate(
+    layout: Layout, nodes: int, order: Ints, skipped: Flags | None = None, limited: bool = False
+) -> Fronts | None:
     """If limited, gives up when the fronts hold far more nodes than the elements do."""
-    sequence = _with_multipliers(layout, nodes, order).astype(np.int32)
+    sequence = _with_multipliers(layout, nodes, order, skipped).astype(np.int32)
     ranks = np.full(nodes + 1, nodes, np.int32)
     ranks[sequence] = np.arange(nodes, dtype=np.int32)
     incidence = _incidence(layout, nodes, ranks[layout.nodes])
@@ -122,7 +161,7 @@ def _eliminate(layout: Layout, nodes: int, order: Ints, limited: bool = False) -
         owners[:elements] = -1
         count = symbolic.find_fronts(items, elements, used, np.empty(nodes, np.int32), np.empty(nodes, np.int32))
         if count >= 0:
-            return _in_postorder(items, elements, count, sequence, order)
+            return replace(_in_postorder(items, elements, count, sequence, order), skipped=skipped)
         if limited:
             return None
         room *= 4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from momentgrid._arrays import Floats
+from momentgrid._arrays import Flags, Floats
 from momentgrid.sdp._problem import SDP, Iterate
 from momentgrid.sdp._results import SDPStatus
 from momentgrid.sdp._schur_system import SchurSystem
@@ -12,17 +12,31 @@ _CONTRADICTION = 1e-7
 """Relative to the data. A smaller mismatch among dependent rows is put down to rounding."""
 
 
-def remove_redundancy(state: State, system: SchurSystem) -> tuple[SDPStatus, Iterate] | None:
-    """Leave them out of the Newton system. If their right sides contradict the rest, return the ray that shows it."""
-    sdp, m = state.sdp, len(state.sdp.b)
+def remove_redundancy(state: State, system: SchurSystem) -> None:
+    """Leave them out of the Newton system. If there are any, its factor is then the one that the tests below need."""
     identities = state.matrices._replace(Z=state.matrices.X)
-    if not len(sdp.e) and system.factorise(identities, 1.0, precise=False, persist=False):
-        return None
-    system.drop_dependent(identities)
+    if len(state.sdp.e) or not system.factorise(identities, 1.0, precise=False, persist=False):
+        system.drop_dependent(identities)
+    if system.dependent.any():
+        system.factorise(identities, 1.0, precise=True, persist=True)
+
+
+def wrongly_removed(sdp: SDP, system: SchurSystem) -> Flags:
+    """The rows that were left out and do not follow from the others: a solution of those violates them."""
+    m = len(sdp.b)
+    if not system.dependent[m:].any():
+        return system.dependent[m:]
+    target = np.random.default_rng(0).standard_normal(m)
+    found = system.solve(np.concatenate([np.zeros(m), sdp.E @ target, [0.0]]))[:m]
+    violated = abs(sdp.E @ (found - target)) > _CONTRADICTION * (abs(sdp.E) @ (abs(found) + abs(target)))
+    return violated & system.dependent[m:]
+
+
+def contradiction(sdp: SDP, system: SchurSystem) -> tuple[SDPStatus, Iterate] | None:
+    """If the right sides of what was left out contradict the rest, the ray that shows it."""
+    m = len(sdp.b)
     if not system.dependent.any():
         return None
-    system.factorise(identities, 1.0, precise=True, persist=True)
-
     nothing = sdp.evaluate(np.zeros(m), 0.0)
     multipliers = _ray(sdp, system, np.concatenate([np.zeros(m), sdp.e]))[m:]
     if sdp.e @ multipliers > 1e8 * np.linalg.norm(sdp.E.T @ multipliers):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from momentgrid.sdp._measures import Measures, measure
 from momentgrid.sdp._newton import Newton
 from momentgrid.sdp._problem import SDP, Iterate
-from momentgrid.sdp._redundancy import remove_redundancy
+from momentgrid.sdp._redundancy import contradiction
 from momentgrid.sdp._results import Monitor, SDPResult, SDPStatus, Settings
 from momentgrid.sdp._start import check_shapes, shift_inside, start_cold
 from momentgrid.sdp._state import State
@@ -75,8 +75,8 @@ def _run(loop: _Loop, sdp: SDP, start: Iterate | None, settings: Settings, monit
     if start is not None:
         check_shapes(sdp, start)
     with workspace(sdp, settings) as (state, system):
-        if contradiction := remove_redundancy(state, system):
-            status, ray = contradiction
+        if found := contradiction(sdp, system):
+            status, ray = found
             return SDPResult(status=status, iterate=ray, start=measure(sdp, ray), end=measure(sdp, ray))
         if start is None:
             start_cold(state)

@@ -11,6 +11,7 @@ from momentgrid.sdp._kernels.records import Layout
 from momentgrid.sdp._layout import lay_out, packed_length
 from momentgrid.sdp._ordering import Fronts, find_fronts
 from momentgrid.sdp._problem import SDP
+from momentgrid.sdp._redundancy import remove_redundancy, wrongly_removed
 from momentgrid.sdp._results import Settings
 from momentgrid.sdp._schedule import front_costs, schedule
 from momentgrid.sdp._schur_system import SchurSystem
@@ -30,11 +31,19 @@ def workspace(sdp: SDP, settings: Settings) -> Iterator[tuple[State, SchurSystem
     fronts = find_fronts(layout, nodes)
     cores = min(settings.threads or available_cores(), 4 * available_cores())
     threads = max(1, min(cores, int(_flops(layout, fronts) / _FLOPS_FOR_A_THREAD)))
-    plan = schedule(layout, nodes, fronts, threads)
+    plan, hasty = schedule(layout, nodes, fronts, threads), fronts.skipped is not None
     by_blas = not plan.branches and fronts.widths.max(initial=0) >= _WIDE_FRONT
     del fronts
     with Team(threads) as team, blas_threads(cores if by_blas else 1), np.errstate(all="ignore"):
-        yield State(sdp, layout, team), SchurSystem(sdp, layout, plan, team)
+        state, patient = State(sdp, layout, team), np.zeros(len(sdp.e), bool)
+        while True:
+            system = SchurSystem(sdp, layout, plan, team)
+            remove_redundancy(state, system)
+            if not hasty or not (wrong := wrongly_removed(sdp, system) & ~patient).any():
+                break
+            patient |= wrong
+            plan = schedule(layout, nodes, find_fronts(layout, nodes, patient), threads)
+        yield state, system
 
 
 def estimate_cost(sdp: SDP) -> tuple[float, float]:

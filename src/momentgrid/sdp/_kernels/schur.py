@@ -34,9 +34,9 @@ def add_block(layout: Layout, matrices: Matrices, bench: Bench, block: int, plac
 
 @subkernel
 def add_equality(front: Pointer, stride: int, row: Pointer, places: Pointer, length: int, penalty: float) -> None:
-    """Add a row of E beside its multiplier, which comes after all its moments, and penalty·rowᵀ·row."""
+    """Add a row of E beside its multiplier, and penalty·rowᵀ·row."""
     for i in range(length):
-        front[places[i] * stride + places[length]] += row[i]
+        front[min(places[i], places[length]) * stride + max(places[i], places[length])] += row[i]
         scaled = like(front, penalty) * row[i]
         for j in range(i, length):
             front[min(places[i], places[j]) * stride + max(places[i], places[j])] += scaled * row[j]
