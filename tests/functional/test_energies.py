@@ -62,6 +62,12 @@ def test_an_integral_constraint():
     assert solution["u"] == pytest.approx(6 * t * (1 - t), abs=1e-4)
 
 
+def test_a_rayleigh_quotient_gives_the_least_discrete_eigenvalue():
+    problem = on_unit_interval("u(t)", "integral(u'^2)", "u(0) = 0", "u(1) = 0", "integral(u^2) = 1")
+    result, *_ = solved(problem, n=999)
+    assert result.bound == pytest.approx((2000 * np.sin(np.pi / 2000)) ** 2, abs=1e-5)
+
+
 def test_a_second_derivative():
     clamped = on_unit_interval("u(t)", "integral(u''^2)", "u(0) = 0", "u'(0) = 0", "u(1) = 1", "u'(1) = 0")
     _, solution, t = solved(clamped)

@@ -1,6 +1,7 @@
 """The driver for variational and optimal control problems, and for chains by the nested method."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,9 @@ from momentgrid._solve.run import Run
 from momentgrid.sdp import SDPStatus
 
 _MENDED = "removing the dual residual"
-_MENDING_STEPS = 12
+_STEPS = 12
+_SHARPENED = "to a smaller tolerance"
+_SHARPENING = 1e-5
 
 
 def solve_functional(run: Run, program: Program) -> Outcome:
@@ -95,7 +98,7 @@ def _by_multigrid(run: Run, program: Program) -> tuple[list[Level], Attempt | No
 
 
 def _conclude(level: Level, attempt: Attempt | None, method: str) -> Outcome:
-    """Judge the finest grid. If its proof falls short only through rounding, try once more from a better centre."""
+    """Judge the finest grid. If its proof falls short only through rounding, try again from a better centre."""
     run = level.run
     outcome = _judge(level, attempt, method)
     if attempt is None or run.expired() or (outcome.status is Status.OPTIMAL and outcome.verified):
@@ -108,18 +111,27 @@ def _conclude(level: Level, attempt: Attempt | None, method: str) -> Outcome:
     run.keep(outcome)
     if attempt.carried or recentre:
         attempt = level.solve(attempt.formulation, FALLBACK if attempt.carried else RECENTRED)
+        outcome = _better(outcome, _judge(level, attempt, method))
     else:
-        result = run.solve_sdp(
-            attempt.relaxation,
-            level.program.n,
-            attempt.result.iterate,
-            label=_MENDED,
-            centering=True,
-            max_iterations=_MENDING_STEPS,
-        )
-        attempt = replace(attempt, result=result)
-    again = _judge(level, attempt, method)
-    return max(outcome, again, key=lambda one: (one.status is Status.OPTIMAL, one.verified, one.bound or -np.inf))
+        mended = _again(level, attempt, _MENDED, start=attempt.result.iterate, centering=True, max_iterations=_STEPS)
+        outcome = _better(outcome, _judge(level, mended, method))
+    if outcome.status is Status.OPTIMAL or attempt.result.status is not SDPStatus.SOLVED or run.expired():
+        return outcome
+    # The SDP's measures are relative to its data, which grow with n, so they may be too loose in the user's units.
+    run.keep(outcome)
+    sharper = _again(level, attempt, _SHARPENED, tolerance=_SHARPENING * run.options.tol, trace_term=False)
+    return _better(outcome, _judge(level, sharper, method))
+
+
+def _again(level: Level, attempt: Attempt, label: str, **keywords: Any) -> Attempt:
+    return replace(attempt, result=level.run.solve_sdp(attempt.relaxation, level.program.n, label=label, **keywords))
+
+
+def _better(*outcomes: Outcome) -> Outcome:
+    return max(
+        outcomes,
+        key=lambda one: (one.status is Status.OPTIMAL, one.verified, -np.inf if one.bound is None else one.bound),
+    )
 
 
 def _judge(level: Level, attempt: Attempt | None, method: str) -> Outcome:
@@ -139,7 +151,8 @@ def _judge(level: Level, attempt: Attempt | None, method: str) -> Outcome:
             xs = [point.x for point in points]
             certificates.append(certify_bound(relaxation, iterate, xs, narrowed=narrowed, stop=run.expired))
             bound = attempt.bound(level.points)
-    if not any(certificates[1:]) and not run.expired():
+    closed = best and any(proof and meets(best.objective, proof.bound) for proof in certificates)
+    if not closed and not run.expired():
         certificates.append(certify_box(program, level.narrowed))
 
     certificate = max(filter(None, certificates), key=lambda one: one.bound, default=None)

@@ -65,6 +65,8 @@ def seconds_for(program: Program, like: Attempt) -> float:
 
 def advice(level: Level, formulation: Formulation) -> str:
     """What the next order would cost."""
+    if level.highest_order > formulation.order:
+        return f"Order {level.highest_order} was tried, and gained little; bounds that are known to hold may help."
     higher = Formulation(formulation.order + 1, formulation.products, formulation.narrow)
     hint = "bounds on the unknowns that are known to hold may also help"
     try:

@@ -86,6 +86,8 @@ class Level:
         self.run, self.program = run, program
         self.points: list[Polished] = []
         """Distinct and best first. A point that is not feasible stays only while there is no other."""
+        self.highest_order = 0
+        """Of the relaxations solved on this grid or a coarser one."""
         self._inherited: list[Polished] = []
 
     @property
@@ -110,6 +112,7 @@ class Level:
 
     def inherit(self, other: "Level", most: int | None = None) -> None:
         """Descend from those of another grid's best points that have not been tried."""
+        self.highest_order = max(self.highest_order, other.highest_order)
         for point in other.points[:most]:
             if any(point is tried for tried in self._inherited) or (self.points and self.run.expired()):
                 continue
@@ -150,6 +153,7 @@ class Level:
     def solve(self, formulation: Formulation, label: str = "", relaxation: Relaxation | None = None) -> Attempt:
         """Solve the relaxation from a cold start, and descend from the points that its moments suggest."""
         relaxation, run = relaxation or self.relax(formulation), self.run
+        self.highest_order = max(self.highest_order, formulation.order)
         # The trace term would hide an unbounded relaxation, so it is only the second try.
         result = run.solve_sdp(relaxation, self.program.n, label=label, trace_term=False)
         if result.status in (SDPStatus.STALLED, SDPStatus.ITERATION_LIMIT) and result.end.largest > _USABLE:
