@@ -89,6 +89,12 @@ def test_a_poor_start_is_still_solved():
     assert run.levels[-1].start.dfeas > 0.1 and run.levels[-1].solved
 
 
+@pytest.mark.parametrize("n", [17, 20, 23])
+def test_a_start_whose_gap_is_far_below_its_residual_does_not_jam(n):
+    run, _ = climb("bvp2", n, method="multigrid", paper=True)
+    assert [(level.label, level.solved) for level in run.levels] == [("", True)] * 2
+
+
 def test_a_failed_warm_start_is_retried_and_shown(monkeypatch):
     usual = levels._warm_start
     monkeypatch.setattr(levels, "_warm_start", lambda *arguments: usual(*arguments) | {"max_iterations": 1})

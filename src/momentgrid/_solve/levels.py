@@ -23,7 +23,8 @@ _USEFUL_ACCURACY = 1e-2
 _LEAST_PAYING_N = 1000
 """Below this size, building the coarse levels costs more than their warm start saves."""
 _LEAST_SHIFT = 1e-7
-_LARGEST_USEFUL_SHIFT = 1e-6
+_SHIFT_PER_ERROR = 1e-3
+_LARGEST_USEFUL_SHIFT = 3e-5
 """A start that needs more saves few iterations or none."""
 
 
@@ -105,7 +106,8 @@ def _warm_start(run: Run, below: Rung, relaxation: Relaxation) -> dict[str, Any]
     if not np.isfinite(measures.largest):
         return {}
     # A good start is best left almost where it is, but from a poor one the steps jam unless it is moved well inside.
-    return {"start": start, "shift": max(min(max(measures.pfeas, measures.dfeas), 1.0) ** 4, _LEAST_SHIFT)}
+    error = min(max(measures.pfeas, measures.dfeas), 1.0)
+    return {"start": start, "shift": max(error**4, _SHIFT_PER_ERROR * error, _LEAST_SHIFT)}
 
 
 def _solve_stage(
