@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
+from momentgrid.sdp._kernels.signals import signal_and_watch
 from momentgrid.sdp._problem import SDP, BlockGroup
 from momentgrid.sdp._results import Settings
 from momentgrid.sdp._solver import solve_sdp
@@ -13,6 +14,7 @@ from momentgrid.sdp._solver import solve_sdp
 @cache
 def load_kernels() -> None:
     """Take one step on a tiny SDP. Its equality brings in the double-double kernels too."""
+    signal_and_watch(np.zeros(1, np.int64), 0, 0, 0, 0, 0)
     index = np.arange(2)
     block = BlockGroup(2, index, index, index, np.ones((1, 2)), index[None])
     solve_sdp(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +11,8 @@ from momentgrid._arrays import Floats, Ints
 
 Blocks = tuple[Floats, ...]
 """One array of shape (count, size, size) for each group."""
+
+_LARGEST_DENSE = 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,30 +40,47 @@ class BlockGroup:
     def evaluate(self, y: Floats, constant: float = 1.0) -> Floats:
         """The blocks Σ A_α y_α + constant·C, of shape (count, size, size)."""
         local = np.append(y, constant)[self.moments]
-        places, slots = self._places, self._slots
         if len(self.values) == 1:
-            flat = local @ (slots.T @ sparse.diags_array(self.values[0]) @ places)
+            flat = local @ self._matrices
         else:
-            flat = (local[:, self.slots] * self.values) @ places
+            flat = (local[:, self.slots] * self.values) @ self._places
         return np.ascontiguousarray(flat).reshape(self.count, self.size, self.size)
 
     def pair(self, blocks: Floats) -> Floats:
         """The inner product of each block with the matrix of each of its slots, of shape (count, slots)."""
         flat = blocks.reshape(self.count, self.size**2)
         if len(self.values) == 1:
-            return flat @ (self._places.T @ sparse.diags_array(self.values[0]) @ self._slots)
+            return flat @ self._matrices.T
         return ((flat @ self._places.T) * self.values) @ self._slots
 
     @cached_property
-    def _places(self) -> sparse.csr_array:
-        entry, off = np.arange(len(self.rows)), self.rows != self.columns
-        where = np.r_[self.rows * self.size + self.columns, (self.columns * self.size + self.rows)[off]]
-        return sparse.csr_array((np.ones(len(where)), (np.r_[entry, entry[off]], where)), (len(entry), self.size**2))
+    def _matrices(self) -> Any:
+        """Each slot's matrix as a row, for blocks that share their values."""
+        return self._unfolded(self.slots, self.values[0], self.moments.shape[1])
 
     @cached_property
-    def _slots(self) -> sparse.csr_array:
+    def _places(self) -> Any:
         entries = len(self.slots)
-        return sparse.csr_array((np.ones(entries), (np.arange(entries), self.slots)), (entries, self.moments.shape[1]))
+        return self._unfolded(np.arange(entries), np.ones(entries), entries)
+
+    @cached_property
+    def _slots(self) -> Any:
+        entries = len(self.slots)
+        return _operator(np.ones(entries), np.arange(entries), self.slots, (entries, self.moments.shape[1]))
+
+    def _unfolded(self, owners: Ints, values: Floats, count: int) -> Any:
+        """``count`` flat blocks, with each entry in that of its owner, on both sides of the diagonal."""
+        off = self.rows != self.columns
+        where = np.concatenate([self.rows * self.size + self.columns, (self.columns * self.size + self.rows)[off]])
+        values, owners = np.concatenate([values, values[off]]), np.concatenate([owners, owners[off]])
+        return _operator(values, owners, where, (count, self.size**2))
+
+
+def _operator(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Any:
+    """Dense if it is small: a product with a sparse matrix transposes the whole stack of blocks, which costs more."""
+    if shape[0] * shape[1] > _LARGEST_DENSE:
+        return sparse.csr_array((values, (rows, columns)), shape)
+    return np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1]).reshape(shape)
 
 
 @dataclass(frozen=True, eq=False)

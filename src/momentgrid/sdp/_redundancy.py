@@ -15,10 +15,22 @@ _CONTRADICTION = 1e-7
 def remove_redundancy(state: State, system: SchurSystem) -> None:
     """Leave them out of the Newton system. If there are any, its factor is then the one that the tests below need."""
     identities = state.matrices._replace(Z=state.matrices.X)
-    if len(state.sdp.e) or not system.factorise(identities, 1.0, precise=False, persist=False):
+    if len(state.sdp.e) or not (
+        _stand_alone(state.sdp) or system.factorise(identities, 1.0, precise=False, persist=False)
+    ):
         system.drop_dependent(identities)
     if system.dependent.any():
         system.factorise(identities, 1.0, precise=True, persist=True)
+
+
+def _stand_alone(sdp: SDP) -> bool:
+    """Whether each moment has an entry of some block to itself, as in a moment matrix. None is then redundant."""
+    alone = np.zeros(len(sdp.b) + 1, bool)
+    for group in sdp.groups:
+        _, place, sharers = np.unique(group.rows * group.size + group.columns, return_inverse=True, return_counts=True)
+        own = (sharers[place] == 1) & group.values.all(axis=0)
+        alone[group.moments[:, np.unique(group.slots[own])]] = True
+    return bool(alone[:-1].all())
 
 
 def wrongly_removed(sdp: SDP, system: SchurSystem) -> Flags:

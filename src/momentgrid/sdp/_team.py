@@ -4,14 +4,21 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from momentgrid.sdp._kernels.signals import signal_and_watch
 
 Part = TypeVar("Part")
 Answer = TypeVar("Answer")
+
+_SENT, _DONE = 0, 1
+_TRIES = 4000
+"""Two or three milliseconds."""
 
 
 def available_cores() -> int:
@@ -23,37 +30,51 @@ class Team:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._channels: list[tuple[SimpleQueue, SimpleQueue]] = [
-            (SimpleQueue(), SimpleQueue()) for _ in range(size - 1)
-        ]
+        self._channels = [_Channel() for _ in range(size - 1)]
 
     def __enter__(self) -> Self:
         for channel in self._channels:
-            threading.Thread(target=_serve, args=channel, daemon=True, name="momentgrid-sdp").start()
+            threading.Thread(target=channel.serve, daemon=True, name="momentgrid-sdp").start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        for requests, _replies in self._channels:
-            requests.put(None)
+        for channel in self._channels:
+            channel.send(None)
 
     def map(self, work: Callable[[Part], Answer], parts: Sequence[Part]) -> list[Answer]:
         """At most one part for each thread."""
-        for (requests, _), part in zip(self._channels, parts[1:], strict=False):
-            requests.put((work, part))
+        for channel, part in zip(self._channels, parts[1:], strict=False):
+            channel.send(partial(work, part))
         answers = [work(part) for part in parts[:1]]
-        for _, replies in self._channels[: max(len(parts) - 1, 0)]:
-            answers.append(replies.get())
-            if isinstance(answers[-1], Exception):
-                raise answers[-1]
-        return answers
+        return answers + [channel.receive() for channel in self._channels[: max(len(parts) - 1, 0)]]
 
 
-def _serve(requests: SimpleQueue, replies: SimpleQueue) -> None:
-    for work, part in iter(requests.get, None):
-        try:
-            replies.put(work(part))
-        except Exception as error:
-            replies.put(error)
+class _Channel:
+    """To one thread and back. The queues carry everything; the counters only put off falling asleep on them."""
+
+    def __init__(self) -> None:
+        self._requests: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
+        self._replies: SimpleQueue[Any] = SimpleQueue()
+        self._counters = np.zeros(2, np.int64)
+
+    def send(self, task: Callable[[], Any] | None) -> None:
+        self._requests.put(task)
+        self._counters[_SENT] += 1
+
+    def receive(self) -> Any:
+        sent = int(self._counters[_SENT])
+        signal_and_watch(self._counters, _SENT, sent, _DONE, sent, _TRIES)
+        if isinstance(reply := self._replies.get(), Exception):
+            raise reply
+        return reply
+
+    def serve(self) -> None:
+        for done, task in enumerate(iter(self._requests.get, None), 1):
+            try:
+                self._replies.put(task())
+            except Exception as error:
+                self._replies.put(error)
+            signal_and_watch(self._counters, _DONE, done, _SENT, done + 1, _TRIES)
 
 
 @cache
