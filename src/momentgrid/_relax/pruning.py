@@ -9,6 +9,8 @@ from momentgrid._arrays import Flags, Floats
 from momentgrid._relax.monomials import distinct_rows
 from momentgrid._relax.pieces import Piece, equations
 
+_MOST_SPLITS = 8
+"""Each round may part the blocks of a piece. Along a chain that could go on from an end for n rounds."""
 _DAMPING = 1e-11
 _PROJECTIONS = 5
 _SINGULAR = 1e-9
@@ -24,9 +26,19 @@ def drop_unusable(blocks: Sequence[Piece], rows: Sequence[Piece], costly: Flags)
     always[-1] = True
     for piece in rows:
         always[piece.pattern.keys] = True
-    alive = [np.ones(len(piece.basis), bool) for piece in blocks]
-    changed = True
-    while changed:
+    pieces = list(blocks)
+    for _ in range(_MOST_SPLITS):
+        alive, usable = _usable(pieces, always)
+        if all(each[:, kept].all() for each, kept in zip(usable, alive, strict=True)):
+            return [piece.keeping(kept) for piece, kept in zip(pieces, alive, strict=True) if kept.any()]
+        pieces = [part for piece, each in zip(pieces, usable, strict=True) for part in piece.keeping_by_row(each)]
+    return pieces
+
+
+def _usable(blocks: Sequence[Piece], always: Flags) -> tuple[list[Flags], list[Flags]]:
+    """The monomials that some block of each piece can use, and then (count, basis) those that each block may."""
+    alive: list[Flags] = [np.ones(len(piece.basis), bool) for piece in blocks]
+    while True:
         cancels, raising = always.copy(), []
         for piece, kept in zip(blocks, alive, strict=True):
             pattern = piece.pattern
@@ -36,13 +48,15 @@ def drop_unusable(blocks: Sequence[Piece], rows: Sequence[Piece], costly: Flags)
             others = np.zeros(pattern.keys.shape[1], bool)
             others[pattern.slots[live & ~raising[-1]]] = True
             cancels[pattern.keys[:, others]] = True
-        changed = False
+        usable = []
         for piece, kept, entries in zip(blocks, alive, raising, strict=True):
             pattern = piece.pattern
-            forced = ~cancels[pattern.keys[:, pattern.slots[entries]]].any(axis=0)
-            kept[pattern.rows[entries][forced]] = False
-            changed |= bool(forced.any())
-    return [piece.keeping(kept) for piece, kept in zip(blocks, alive, strict=True) if kept.any()]
+            block, entry = np.nonzero(~cancels[pattern.keys[:, pattern.slots[entries]]])
+            usable.append(np.tile(kept, (piece.polynomials.count, 1)))
+            usable[-1][block, pattern.rows[entries][entry]] = False
+        before, alive = alive, [np.asarray(each.any(axis=0)) for each in usable]
+        if all(map(np.array_equal, before, alive)):
+            return alive, usable
 
 
 def drop_repeated(rows: Sequence[Piece]) -> list[Piece]:
