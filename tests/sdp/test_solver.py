@@ -137,18 +137,19 @@ def test_a_tolerance_out_of_reach_is_not_claimed():
     assert result.status in (SDPStatus.STALLED, SDPStatus.ITERATION_LIMIT) and result.end.largest < 1e-9
 
 
-def test_centring_makes_x_feasible_to_rounding():
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_centring_makes_x_feasible_to_rounding(seed):
     sdp = naive.random_sdp("chain")[0]
     inside = naive.interior_iterate(sdp)
     sdp = replace(sdp, b=naive.pair(sdp, inside.X))
-    result = center(sdp, naive.interior_iterate(sdp, seed=1))
+    result = center(sdp, naive.interior_iterate(sdp, seed=seed))
     assert result.status is SDPStatus.SOLVED
     assert naive.pair(sdp, result.iterate.X) == pytest.approx(sdp.b, abs=1e-12)
     assert np.linalg.eigvalsh(result.iterate.X[0]).min() > 0
 
 
 def test_higher_precision_solves_what_double_precision_cannot():
-    sdp = mg.relax("bvp7", n=300, paper=True).sdp
+    sdp = mg.relax("bvp8", n=300, paper=True).sdp
     assert solve_sdp(sdp, settings=Settings(fallback=False)).status is not SDPStatus.SOLVED
     result = solve_sdp(sdp)
     assert result.status is SDPStatus.SOLVED and result.fallback_iterations > 0

@@ -15,12 +15,14 @@ from momentgrid._model import Program, discretise
 from momentgrid._solve.functional_choice import budget, choose, plainest, seconds_for
 from momentgrid._solve.functional_level import Attempt, Formulation, Level
 from momentgrid._solve.nested_patch import patch
-from momentgrid._solve.nested_start import carried_blocks, centred
+from momentgrid._solve.nested_start import carried_blocks, centred, inflated
 from momentgrid._solve.outcome import meets
 from momentgrid._solve.run import Run
 from momentgrid.sdp import SDPStatus
+from momentgrid.sdp._problem import Blocks
 
 CARRIED = "nested"
+INFLATED = "nested, inflated"
 FALLBACK = "fallback: full relaxation"
 RECENTRED = "centred on the minimiser"
 
@@ -29,7 +31,8 @@ _COARSEST = 32
 _REFINEMENT = 4.0
 _GAP = 1e-10
 """The gap that a carried proof aims at, relative to 1 + |objective|."""
-_CENTRING_STEPS = 20
+_EASY, _CENTRING_STEPS = 3, 20
+"""The steps that a start may take as it is, and inflated."""
 _SEARCHES = 2
 """On this many grids in a row no relaxation may be tight before the search for one is given up."""
 _BRIEF = 3.0
@@ -48,6 +51,8 @@ class Ladder:
         self._misses = 0
         self._carries = True
         """False while the last proof failed to carry for no reason that a finer grid would remove."""
+        self._inflates = False
+        """Whether interpolated blocks have turned out to be too poor a start as they are."""
 
     def start(self) -> Attempt:
         """Solve the coarsest grid, and carry its best point to the finest, so that there is an answer early."""
@@ -62,14 +67,21 @@ class Ladder:
 
     def climb(self, attempt: Attempt) -> Attempt | None:
         """The relaxation of the finest grid, from that of the coarsest."""
-        solved = self.levels[0]
-        for below, level in pairwise(self.levels):
+        levels, solved = self.levels, self.levels[0]
+        for place, (below, level) in enumerate(pairwise(levels), 1):
             if self._run.expired():
                 return None
+            if level is solved:
+                continue
             is_proof = solved is below and below.is_tight(attempt) and below.is_centred(attempt)
+            # A proof that carries with ease can leave out every other grid, counted from the finest.
+            leaps = is_proof and attempt.carried and not self._inflates and (len(levels) - place) % 2 == 0
+            if leaps and not self._run.options.levels and (carried := self._carry(levels[place + 1], attempt, True)):
+                solved, attempt = levels[place + 1], carried
+                continue
             level.inherit(below, most=1 if is_proof else None)
-            tries = is_proof and (self._carries or level is not self._finest)
-            if tries and (carried := _carry(level, attempt)):
+            tries = is_proof and (self._carries or self._is_small(level))
+            if tries and (carried := self._carry(level, attempt)):
                 solved, attempt, self._carries = level, carried, True
                 continue
             level.inherit(below)
@@ -79,11 +91,40 @@ class Ladder:
                 self._carries = not (tries and level.best is best and attempt.formulation == formulation)
         return attempt if solved is self._finest else None
 
+    def _is_small(self, level: Level) -> bool:
+        return level.program.size < _SMALL * self._finest.program.size
+
+    def _carry(self, level: Level, proof: Attempt, leaping: bool = False) -> Attempt | None:
+        """Centre the coarser grid's blocks on this one. None if they do not prove the best point optimal."""
+        run, best = self._run, level.best
+        if best is None:
+            return None
+        relaxation = level.relax(proof.formulation)
+        blocks = sum(group.count for group in relaxation.sdp.groups)
+        mu = _GAP * (1 + abs(best.objective)) / (blocks * relaxation.objective_scale)
+
+        def centre(X: Blocks, label: str, steps: int) -> Attempt:
+            start, n = centred(relaxation.sdp, X, mu), level.program.n
+            result = run.solve_sdp(relaxation, n, start, label=label, centering=True, max_iterations=steps)
+            return Attempt(proof.formulation, relaxation, result, carried=True)
+
+        try:
+            X = carried_blocks(proof.relaxation, proof.result.iterate.X, relaxation, best, mu)
+            attempt = None
+            if not self._inflates and patch(run, relaxation, X, best, proof.relaxation.program.cells, mu):
+                attempt = centre(X, CARRIED, _EASY)
+            if not leaping and not (attempt and attempt.result.status is SDPStatus.SOLVED):
+                attempt, self._inflates = centre(inflated(X), INFLATED, _CENTRING_STEPS), True
+        except np.linalg.LinAlgError:
+            return None
+        proves = attempt and attempt.result.status is SDPStatus.SOLVED and meets(best.objective, attempt.dual_value)
+        return attempt if proves else None
+
     def _is_worth_solving(self, level: Level, last: Attempt) -> bool:
         seconds, finest = seconds_for(level.program, last), self._finest
         if level is not finest:
-            small = level.program.size < _SMALL * finest.program.size and not self._misses
-            return self._misses < _SEARCHES and (seconds < _BRIEF or small)
+            brief = seconds < _BRIEF and (self._carries or self._misses > 0)
+            return self._misses < _SEARCHES and (brief or (self._is_small(level) and not self._misses))
         if self._misses and level.best and self._run.options.order is None and seconds > budget(self._run):
             self.skipped_seconds = seconds
         return self.skipped_seconds is None and not self._run.expired()
@@ -99,27 +140,6 @@ class Ladder:
             attempt = level.solve(attempt.formulation, RECENTRED)
         self._misses = 0 if tight else self._misses + 1
         return attempt
-
-
-def _carry(level: Level, proof: Attempt) -> Attempt | None:
-    """Centre the coarser grid's blocks on this one. None if they do not prove the best point optimal."""
-    best = level.best
-    if best is None:
-        return None
-    relaxation = level.relax(proof.formulation)
-    blocks = sum(group.count for group in relaxation.sdp.groups)
-    mu = _GAP * (1 + abs(best.objective)) / (blocks * relaxation.objective_scale)
-    try:
-        X = carried_blocks(proof.relaxation, proof.result.iterate.X, relaxation, best, mu)
-        patch(level.run, relaxation, X, best, proof.relaxation.program.cells, mu)
-        start = centred(relaxation.sdp, X, mu)
-    except np.linalg.LinAlgError:
-        return None
-    result = level.run.solve_sdp(
-        relaxation, level.program.n, start, label=CARRIED, centering=True, max_iterations=_CENTRING_STEPS
-    )
-    attempt = Attempt(proof.formulation, relaxation, result, carried=True)
-    return attempt if result.status is SDPStatus.SOLVED and meets(best.objective, attempt.dual_value) else None
 
 
 def _grids(program: Program, count: int | None) -> Iterator[Program]:

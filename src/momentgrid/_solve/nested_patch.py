@@ -23,16 +23,16 @@ _LARGEST_SHARE = 0.7
 _STEPS = 40
 
 
-def patch(run: Run, relaxation: Relaxation, X: Blocks, point: Polished, coarse_cells: int, mu: float) -> None:
-    """Make the blocks near the rough places feasible, in place, with all others held fixed."""
+def patch(run: Run, relaxation: Relaxation, X: Blocks, point: Polished, coarse_cells: int, mu: float) -> bool:
+    """Make the blocks near the rough places feasible, in place, with all others held fixed. False if that fails."""
     program, sdp = relaxation.program, relaxation.sdp
     if program.equalities:
-        return
+        return True
     rough = _rough_places(program, point)
     nearest = np.searchsorted((rough[1:] + rough[:-1]) / 2, program.position)
     inside = ~(np.abs(program.position - rough[nearest]) > _REACH / coarse_cells)  # scalars, at NaN, are inside
     if inside.mean() > _LARGEST_SHARE:
-        return
+        return True
 
     chosen = [np.flatnonzero(inside[origin.variables].all(axis=1)) for origin in relaxation.origins]
     parts = [(group, blocks, rows) for group, blocks, rows in zip(sdp.groups, X, chosen, strict=True) if len(rows)]
@@ -55,9 +55,11 @@ def patch(run: Run, relaxation: Relaxation, X: Blocks, point: Polished, coarse_c
     inflated = tuple(blocks * (1 + np.diag(np.arange(blocks.shape[1]) > 0)) for blocks in local)
     settings = Settings(max_iterations=_STEPS, threads=1)
     result = center(small, centred(small, inflated, mu), settings, lambda *_: run.expired())
-    if result.status is SDPStatus.SOLVED:
-        for (_, blocks, rows), patched in zip(parts, result.iterate.X, strict=True):
-            blocks[rows] = patched
+    if result.status is not SDPStatus.SOLVED:
+        return False
+    for (_, blocks, rows), patched in zip(parts, result.iterate.X, strict=True):
+        blocks[rows] = patched
+    return True
 
 
 def _uses(groups: tuple[BlockGroup, ...], moments: int) -> Floats:

@@ -19,6 +19,7 @@ from momentgrid.sdp._problem import Blocks
 
 _ACTIVE = 1e-7
 """A constraint is active if its value is under this, times its multiplier over the largest."""
+_INFLATION = 16.0
 _OFF_GRID = -(2**20)
 """The offset of a variable that has no place on the grid."""
 
@@ -78,6 +79,11 @@ def centred(sdp: SDP, X: Blocks, mu: float) -> Iterate:
     inverses = (np.linalg.inv(blocks) for blocks in X)
     S = tuple(mu / 2 * (inverse + inverse.transpose(0, 2, 1)) for inverse in inverses)
     return Iterate(np.zeros(len(sdp.b)), X, S, np.zeros(len(sdp.e)))
+
+
+def inflated(X: Blocks) -> Blocks:
+    """Larger blocks with the same constant entries. Newton's method shrinks a block much faster than it grows one."""
+    return tuple(_scaled(blocks, np.where(np.arange(blocks.shape[1]) > 0, _INFLATION**0.5, 1.0)[None]) for blocks in X)
 
 
 def _scaled(blocks: Floats, factors: Floats) -> Floats:

@@ -47,13 +47,22 @@ def predict_and_correct(state: State, newton: Newton, settings: Settings) -> Non
 
 
 def step_to_centre(state: State, newton: Newton, mu: float) -> tuple[float, float]:
-    """A Newton step towards XS = μI, with A(X) = b as exactly as rounding allows. Returns the two step lengths."""
+    """A Newton step towards XS = μI, with A(X) = b as exactly as rounding allows. Returns the two step lengths.
+
+    A step that the cone would cut short gets Mehrotra's correction, in proportion to its length, if that lengthens it.
+    """
     wanted = state.sdp.b - state.paired
     accuracy = _ROUNDING * float(np.linalg.norm(state.paired) + np.linalg.norm(wanted))
     newton.factorise()
     while True:
         state.aim(mu)
         reach, defect = newton.complete(wanted, accuracy)
+        if defect <= 10 * accuracy and (length := min(_lengths(reach, 1.0))) < 1:
+            for weight in (length, 0.0):
+                state.aim(mu, second_order=weight)
+                reach, defect = newton.complete(wanted, accuracy)
+                if min(_lengths(reach, 1.0)) > length:
+                    break
         if defect <= 10 * accuracy or not newton.sharpen():
             break
     lengths = _lengths(reach, _FRACTION)
