@@ -62,10 +62,18 @@ def test_an_integral_constraint():
     assert solution["u"] == pytest.approx(6 * t * (1 - t), abs=1e-4)
 
 
-def test_a_rayleigh_quotient_gives_the_least_discrete_eigenvalue():
+@pytest.mark.parametrize("cells", [500, 1000])
+def test_a_rayleigh_quotient_gives_the_least_discrete_eigenvalue(cells):
     problem = on_unit_interval("u(t)", "integral(u'^2)", "u(0) = 0", "u(1) = 0", "integral(u^2) = 1")
-    result, *_ = solved(problem, n=999)
-    assert result.bound == pytest.approx((2000 * np.sin(np.pi / 2000)) ** 2, abs=1e-5)
+    result, *_ = solved(problem, n=cells - 1)
+    assert result.bound == pytest.approx((2 * cells * np.sin(np.pi / 2 / cells)) ** 2, abs=1e-5)
+
+
+def test_a_system_whose_functions_differ_in_degree_is_proved():
+    energy = "integral(0.02*u'^2 + 0.03*v'^2 + (u^2 - 1)^2/4 + (v - u)^2 - 0.2*sin(5*t)*v)"
+    problem = on_unit_interval(["u(t)", "v(t)"], energy, "u(0) = 0", "v(1) = 1")
+    result, *_ = solved(problem)
+    assert result.verified and mg.verify(problem, result.certificate).accepted
 
 
 def test_a_second_derivative():

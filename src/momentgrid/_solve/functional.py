@@ -1,6 +1,7 @@
 """The driver for variational and optimal control problems, and for chains by the nested method."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,13 @@ from momentgrid._solve.levels import Rung, solve_levels
 from momentgrid._solve.nested import FALLBACK, RECENTRED, Ladder
 from momentgrid._solve.outcome import Outcome, Point, decide, meets
 from momentgrid._solve.run import Run
-from momentgrid.sdp import SDPStatus
+from momentgrid.sdp import Measures, SDPStatus
 
 _MENDED = "removing the dual residual"
 _STEPS = 12
 _SHARPENED = "to a smaller tolerance"
 _SHARPENING = 1e-5
+_FEASIBLE, _MARGIN = 1e-12, 4.0
 
 
 def solve_functional(run: Run, program: Program) -> Outcome:
@@ -119,8 +121,16 @@ def _conclude(level: Level, attempt: Attempt | None, method: str) -> Outcome:
         return outcome
     # The SDP's measures are relative to its data, which grow with n, so they may be too loose in the user's units.
     run.keep(outcome)
-    sharper = _again(level, attempt, _SHARPENED, tolerance=_SHARPENING * run.options.tol, trace_term=False)
+    tolerance, until = _SHARPENING * run.options.tol, partial(_is_sharp, attempt.relaxation, attempt.dual_value)
+    sharper = _again(level, attempt, _SHARPENED, tolerance=tolerance, trace_term=False, until=until)
     return _better(outcome, _judge(level, sharper, method))
+
+
+def _is_sharp(relaxation: Relaxation, value: float, measures: Measures) -> bool:
+    """Whether the gap and the residual cost the bound little. Steps past that trade the residual for the gap."""
+    b = relaxation.sdp.b
+    loss = measures.gap * measures.scale + measures.dfeas * (1 + np.linalg.norm(b)) * len(b) ** 0.5
+    return measures.pfeas < _FEASIBLE and meets(value, value + _MARGIN * relaxation.objective_scale * float(loss))
 
 
 def _again(level: Level, attempt: Attempt, label: str, **keywords: Any) -> Attempt:

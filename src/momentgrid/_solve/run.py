@@ -78,6 +78,7 @@ class Run:
         label: str = "",
         centering: bool = False,
         auxiliary: bool = False,
+        until: Callable[[Measures], bool] = lambda _: False,
         **settings: Any,
     ) -> SDPResult:
         """Solve or centre an SDP and record it as a level. ``settings`` are further fields of `Settings`.
@@ -95,7 +96,7 @@ class Run:
         def monitor(iteration: int, measures: Measures) -> bool:
             errors = "  ".join(f"{name} {value:.1e}" for name, value in _accuracy(measures)._asdict().items())
             self.show(f"{place}: step {iteration}  {errors}")
-            return self.expired()
+            return self.expired() or until(measures)
 
         own = centering or options.solver == OWN_SOLVER
         if own and not self._loaded:
