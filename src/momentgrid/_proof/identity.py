@@ -39,7 +39,8 @@ class Polynomials:
         places[filled] = np.repeat(column, self.exponents[term, column])
         first, which = _distinct_rows(places)
         padded = np.c_[self.variables, np.full(len(self.variables), -1)].astype(np.int32)
-        return np.sort(padded[:, places[first]], axis=-1), which
+        found, in_order = padded[:, places[first]], (np.diff(self.variables) >= 0).all()
+        return found if in_order else np.sort(found, axis=-1), which
 
 
 class Identity:

@@ -40,10 +40,8 @@ class BlockGroup:
     def evaluate(self, y: Floats, constant: float = 1.0) -> Floats:
         """The blocks Σ A_α y_α + constant·C, of shape (count, size, size)."""
         local = np.append(y, constant)[self.moments]
-        if len(self.values) == 1:
-            flat = local @ self._matrices
-        else:
-            flat = (local[:, self.slots] * self.values) @ self._places
+        shared = len(self.values) == 1
+        flat = local @ self._matrices if shared else (local[:, self.slots] * self.values) @ self._places
         return np.ascontiguousarray(flat).reshape(self.count, self.size, self.size)
 
     def pair(self, blocks: Floats) -> Floats:

@@ -13,7 +13,10 @@ from momentgrid.sdp._kernels.records import Array
 from momentgrid.sdp._kernels.simd import intrinsic, pointer
 
 _YIELD = "momentgrid_yield"
-_system_yield = ctypes.windll.kernel32.SwitchToThread if sys.platform == "win32" else ctypes.CDLL(None).sched_yield
+if sys.platform == "win32":
+    _system_yield = ctypes.windll.kernel32.SwitchToThread
+else:
+    _system_yield = ctypes.CDLL(None).sched_yield
 binding.add_symbol(_YIELD, ctypes.cast(_system_yield, ctypes.c_void_p).value)
 
 
