@@ -26,10 +26,7 @@ def extract(relaxation: Relaxation, y: Floats, rng: np.random.Generator, limit: 
     """
     if not np.isfinite(y).all():
         return []
-    every = np.arange(relaxation.program.size)[:, None]
-    mean, square = (np.nan_to_num(relaxation.moment_values(y, np.repeat(every, power, axis=1))) for power in (1, 2))
-    variance = square - mean**2
-    spread = variance > LEAST_VARIANCE * (1 + square)
+    mean, variance, spread = _marginals(relaxation, y)
     found: dict[int, Atoms] = {}
     for cliques, variables in _spread_parts(relaxation, spread):
         rule = quadrature(relaxation, y, variables, rng)
@@ -40,6 +37,19 @@ def extract(relaxation: Relaxation, y: Floats, rng: np.random.Generator, limit: 
     # A parent has a higher number than its children.
     points = _join([found[clique] for clique in sorted(found, reverse=True)], mean, variance, limit, rng)
     return list(relaxation.center + relaxation.radius * points)
+
+
+def count_spread(relaxation: Relaxation, y: Floats) -> int:
+    """How many variables take several values. The cost of `extract` grows with it."""
+    return int(np.count_nonzero(_marginals(relaxation, y)[2]))
+
+
+def _marginals(relaxation: Relaxation, y: Floats) -> tuple[Floats, Floats, Flags]:
+    """Each variable's mean and variance, and whether it takes several values."""
+    every = np.arange(relaxation.program.size)[:, None]
+    mean, square = (np.nan_to_num(relaxation.moment_values(y, np.repeat(every, power, axis=1))) for power in (1, 2))
+    variance = square - mean**2
+    return mean, variance, variance > LEAST_VARIANCE * (1 + square)
 
 
 def _spread_parts(relaxation: Relaxation, spread: Flags) -> Iterator[tuple[Ints, Ints]]:

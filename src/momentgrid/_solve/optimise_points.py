@@ -6,7 +6,7 @@ import numpy as np
 
 from momentgrid._arrays import Floats
 from momentgrid._model import Program
-from momentgrid._recover.atoms import extract
+from momentgrid._recover.atoms import count_spread, extract
 from momentgrid._recover.local import Polished, polish
 from momentgrid._recover.sampling import sample
 from momentgrid._relax import Relaxation
@@ -15,8 +15,8 @@ from momentgrid._solve.run import Run
 
 _SAME_POINT = 1e-4
 _RUNAWAY_VALUE, _RUNAWAY_SIZE = -1e9, 1e6
-_GOOD_MEAN = 0.1
-"""A mean whose objective lies further above the relaxation's, relatively, is that of a mixture."""
+_MANY_SPREAD = 50
+"""If more variables than this take several values, finding the atoms costs more than a descent from the mean."""
 _MOST_MINIMISERS = 256
 _SAMPLED_VARIABLES = 2000
 """A batch has this many samples over the number of variables, within `_BATCH`."""
@@ -68,10 +68,9 @@ class Pool:
             self._fruitless = self._fruitless + 1 if self.feasible and meets(self.value, before) else 0
 
     def read(self, relaxation: Relaxation, y: Floats, enough: Callable[[], bool]) -> None:
-        """Polish the atoms of y, or else its mean. Along a chain a good mean goes first, as the atoms cost more."""
-        means, value = [relaxation.first_moments(y)], relaxation.value_at(y)
-        is_good = self.program.objective_value(means[0]) - value <= _GOOD_MEAN * (1 + abs(value))
-        if self.program.n and is_good and not self.run.options.all:
+        """Polish the atoms of y, or else its mean. Along a chain, the cheaper of the two goes first."""
+        means = [relaxation.first_moments(y)]
+        if self.program.n and not self.run.options.all and count_spread(relaxation, y) > _MANY_SPREAD:
             self.descend_from([means.pop()], enough)
         if not enough():
             limit = _MOST_MINIMISERS if self.run.options.all else _BATCH[1]
