@@ -6,8 +6,9 @@ from functools import cached_property
 from math import comb
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
+from momentgrid._arrays import Floats, Ints
 from momentgrid._errors import InputError
 from momentgrid._model import Program
 from momentgrid._relax.bases import Bases, full_bases, quotient_bases, residual_bases
@@ -114,7 +115,12 @@ def _cliques(size: int, expansion: Expansion, order: int, recipe: Recipe, chain:
     supports = [variables for variables in supports if variables.size]
     if paper and chain and bandwidth(supports) <= 2 * max((rows.shape[1] for rows in supports), default=1):
         return band_cliques(supports, size, uniform=True)
-    return find_cliques(supports, size, lambda widths: special.binom(widths + 2 * order, widths) ** 2.5, chain)
+    return find_cliques(supports, size, lambda widths: _monomials(widths, 2 * order) ** 2.5, chain)
+
+
+def _monomials(widths: Ints, degree: int) -> Floats:
+    """How many there are up to a degree. Importing scipy.special for this would slow every start."""
+    return np.prod([1 + widths / k for k in range(1, degree + 1)], axis=0)
 
 
 def _moment_matrices(program: Program, cliques: Cliques, bases: Bases, numbering: Numbering) -> Iterator[Piece]:

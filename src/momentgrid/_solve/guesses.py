@@ -45,6 +45,7 @@ def to_vector(guess: Guess, program: Program) -> Floats:
     """The guess as a point of the program. An unknown that it leaves out starts at zero."""
     values = dict(program.unpack(np.zeros(program.size)))
     variable, choices = program.problem.variable, f"; the unknowns are {', '.join(list(values)[:10])}"
+    guess = _respelt(guess, [*values, *filter(None, [variable])])
     for name, given in guess.items():
         if name in values:
             values[name] = _values(name, given, values[name], guess.get(variable or ""), program)
@@ -54,6 +55,16 @@ def to_vector(guess: Guess, program: Program) -> Floats:
     if not guess.keys() & values.keys():
         raise InputError(f"the start has no value for any unknown{choices}")
     return program.pack(values)
+
+
+def _respelt(guess: Guess, names: list[str]) -> Guess:
+    """Spreadsheets capitalise headings. A name in another case counts where only one reading is possible."""
+    respelt = dict(guess)
+    for given in guess.keys() - set(names):
+        readings = [name for name in names if name.casefold() == given.casefold()]
+        if len(readings) == 1 and readings[0] not in respelt:
+            respelt[readings[0]] = respelt.pop(given)
+    return respelt
 
 
 def _values(name: str, given: Any, blank: Any, places: Any, program: Program) -> Any:
@@ -140,7 +151,7 @@ def _read_table(path: PathLike) -> list[Guess]:
     given = [name for name in names if name]
     if not all(map(str.isidentifier, given)) or len(set(given)) < len(given):
         raise InputError(f"the first row of {path} must name each column once, such as t,x; it is {heading[:40]!r}")
-    numbered = names[-1] if names and names[-1].rstrip("_") == "solution" else None
+    numbered = names[-1] if names and names[-1].rstrip("_").lower() == "solution" else None
     guesses: dict[float | None, dict[str, list[float]]] = {}
     for line, cells in rows[1:]:
         row = {name: _cell(cell, f"{path}, line {line}") for name, cell in zip(names, cells, strict=False) if cell}
