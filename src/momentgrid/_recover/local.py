@@ -14,6 +14,7 @@ from momentgrid._recover.local_newton import restore, settle
 ROUNDS = 7
 NEARLY_ACTIVE = 1e-4
 """An inequality this close to its boundary, in scaled units, is first taken to be active."""
+_RUNAWAY_VALUE, _RUNAWAY_SIZE = -1e9, 1e6
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,13 @@ def polish(
             if search.lost_basin:
                 search.run(search.best.x, barrier=1e-8)
         return search.best
+
+
+def has_run_away(program: Program, point: Polished) -> bool:
+    """Whether a descent went so far down that there is evidently no minimum."""
+    free = np.isinf(np.where(point.x > 0, program.upper, program.lower))
+    far = np.abs(point.x[free]).max(initial=0.0) > _RUNAWAY_SIZE
+    return bool(far and point.objective < _RUNAWAY_VALUE and not point.converged)
 
 
 class _Search:

@@ -84,4 +84,4 @@ def check_memory(needed: float, order: int, advice: str) -> None:
 
 
 def gibibytes(count: float) -> str:
-    return f"{min(count, 10**300) / 2**30:.3g} GiB"
+    return f"{max(min(count, 10**300) / 2**30, 0.01):.3g} GiB"

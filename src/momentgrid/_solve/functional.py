@@ -14,17 +14,22 @@ from momentgrid._relax import Relaxation, estimate
 from momentgrid._relax.layout import advice as smaller
 from momentgrid._relax.size import check_memory
 from momentgrid._result import Status
-from momentgrid._solve.functional_choice import advice, choose, plainest
+from momentgrid._solve.functional_choice import RECENTRED, advice, choose, plainest, seconds_for
+from momentgrid._solve.functional_distance import Sight, look_far
 from momentgrid._solve.functional_level import Attempt, Level
 from momentgrid._solve.functional_points import describe
 from momentgrid._solve.levels import Rung, solve_levels
-from momentgrid._solve.nested import FALLBACK, RECENTRED, Ladder
-from momentgrid._solve.outcome import Outcome, Point, decide, meets
+from momentgrid._solve.nested import FALLBACK, Ladder
+from momentgrid._solve.outcome import RAN_AWAY, Outcome, Point, decide, meets
 from momentgrid._solve.run import Run
 from momentgrid.sdp import Measures, SDPStatus
 
 _MENDED = "removing the dual residual"
 _STEPS = 12
+_CHEAP = 1.0
+"""An SDP of fewer estimated seconds is solved again for the sake of a proof alone."""
+_ROUNDS = 3
+"""The method starts again from each better point that turns up in the distance, this often at most."""
 _SHARPENED = "to a smaller tolerance"
 _SHARPENING = 1e-5
 _FEASIBLE, _MARGIN = 1e-12, 4.0
@@ -38,21 +43,18 @@ def solve_functional(run: Run, program: Program) -> Outcome:
     if certificate := certify_empty(program):
         return _infeasible(certificate, None, method)
 
-    skipped_seconds = None
-    if method == "nested":
-        ladder = Ladder(run, program)
-        levels, coarsest = ladder.levels, ladder.start()
-        run.keep(decide(program, [Point(point.x) for point in levels[-1].points], None, method=method))
-        attempt, skipped_seconds = ladder.climb(coarsest), ladder.skipped_seconds
-    elif method == "multigrid":
-        levels, attempt = _by_multigrid(run, program)
-    else:
-        levels = [Level(run, program)]
-        levels[0].descend_from(run.starts(program))
-        attempt = choose(levels[0], program, formulation, options.method == "auto" and options.order is None)
-
-    level = levels[-1]
-    outcome = _conclude(level, attempt if attempt and attempt.relaxation.program is program else None, method)
+    for _ in range(_ROUNDS):
+        levels, attempt, skipped_seconds = _climb(run, program, method)
+        level = levels[-1]
+        outcome = _judge(level, attempt, method)
+        if _is_proved(outcome) or (sight := _survey(level, attempt, outcome)) is Sight.NOTHING:
+            break
+        level.trusts_sdp = False
+        run.keep(outcome := _judge(level, attempt, method))
+        if sight is Sight.DOUBT or _is_proved(outcome) or level.ran_away or run.expired():
+            break
+        run.add_guess(program, level.points[0].x)
+    outcome = _improved(level, attempt, outcome)
     if skipped_seconds and outcome.status is not Status.OPTIMAL:
         message = (
             "No relaxation was tight on the coarse grids, so that of this grid was left out. For a better bound, "
@@ -63,6 +65,33 @@ def solve_functional(run: Run, program: Program) -> Outcome:
     if any(entry.label == FALLBACK for entry in run.levels):
         run.note("Where the proof could not be carried up from the grid below, the relaxation was solved in full.")
     return replace(outcome, points=describe(level, levels[-2] if levels[1:] else None, outcome.points))
+
+
+def _climb(run: Run, program: Program, method: str) -> tuple[list[Level], Attempt | None, float | None]:
+    """The grids, the finest one's relaxation, and the seconds that it would take if it was left out as hopeless."""
+    options = run.options
+    if method == "nested":
+        ladder = Ladder(run, program)
+        coarsest = ladder.start()
+        run.keep(decide(program, [Point(point.x) for point in ladder.levels[-1].points], None, method=method))
+        return ladder.levels, ladder.climb(coarsest), ladder.skipped_seconds
+    if method == "multigrid":
+        levels, attempt = _by_multigrid(run, program)
+        return levels, attempt if attempt.relaxation.program is program else None, None
+    level, raise_order = Level(run, program), options.method == "auto" and options.order is None
+    level.descend_from(run.starts(program))
+    return [level], choose(level, program, plainest(program, options.order), raise_order), None
+
+
+def _is_proved(outcome: Outcome) -> bool:
+    return outcome.verified and outcome.status in (Status.OPTIMAL, Status.INFEASIBLE)
+
+
+def _survey(level: Level, attempt: Attempt | None, outcome: Outcome) -> Sight:
+    if level.ran_away or level.run.expired():
+        return Sight.DOUBT
+    claim = np.inf if outcome.status is Status.INFEASIBLE else attempt.bound(level.points) if attempt else -np.inf
+    return look_far(level, attempt.formulation if attempt else plainest(level.program, None), claim)
 
 
 def _method(run: Run) -> str:
@@ -76,7 +105,7 @@ def _method(run: Run) -> str:
     return options.method
 
 
-def _by_multigrid(run: Run, program: Program) -> tuple[list[Level], Attempt | None]:
+def _by_multigrid(run: Run, program: Program) -> tuple[list[Level], Attempt]:
     formulation = plainest(program, run.options.order)
     levels: list[Level] = []
     attempts: list[Attempt] = []
@@ -99,16 +128,17 @@ def _by_multigrid(run: Run, program: Program) -> tuple[list[Level], Attempt | No
     return levels, attempts[0]
 
 
-def _conclude(level: Level, attempt: Attempt | None, method: str) -> Outcome:
-    """Judge the finest grid. If its proof falls short only through rounding, try again from a better centre."""
-    run = level.run
-    outcome = _judge(level, attempt, method)
-    if attempt is None or run.expired() or (outcome.status is Status.OPTIMAL and outcome.verified):
+def _improved(level: Level, attempt: Attempt | None, outcome: Outcome) -> Outcome:
+    """If the proof falls short only through rounding, try again from a better centre."""
+    run, method = level.run, outcome.method
+    if attempt is None or run.expired() or _is_proved(outcome) or level.ran_away:
         return outcome
     if not level.is_tight(attempt) or run.options.paper or run.options.solver != OWN_SOLVER:
         return outcome
     recentre = len(level.minimisers) == 1 and not level.is_centred(attempt)
-    if outcome.status is Status.OPTIMAL and not (recentre or (attempt.carried and not level.program.equalities)):
+    promising = recentre or (attempt.carried and not level.program.equalities)
+    cheap = seconds_for(level.program, attempt) < _CHEAP
+    if outcome.status is Status.OPTIMAL and not (promising or cheap):
         return outcome
     run.keep(outcome)
     if attempt.carried or recentre:
@@ -117,7 +147,8 @@ def _conclude(level: Level, attempt: Attempt | None, method: str) -> Outcome:
     else:
         mended = _again(level, attempt, _MENDED, start=attempt.result.iterate, centering=True, max_iterations=_STEPS)
         outcome = _better(outcome, _judge(level, mended, method))
-    if outcome.status is Status.OPTIMAL or attempt.result.status is not SDPStatus.SOLVED or run.expired():
+    enough = _is_proved(outcome) or (outcome.status is Status.OPTIMAL and not cheap)
+    if enough or attempt.result.status is not SDPStatus.SOLVED or run.expired():
         return outcome
     # The SDP's measures are relative to its data, which grow with n, so they may be too loose in the user's units.
     run.keep(outcome)
@@ -152,15 +183,14 @@ def _judge(level: Level, attempt: Attempt | None, method: str) -> Outcome:
         relaxation, iterate, order = attempt.relaxation, attempt.result.iterate, attempt.formulation.order
         narrowed = level.narrowed if attempt.formulation.narrow else None
         if attempt.result.status is SDPStatus.INFEASIBLE:
-            if best is None:
-                return _infeasible(
-                    certify_infeasible(relaxation, iterate, narrowed=narrowed, stop=run.expired), order, method
-                )
+            proof = None if best else certify_infeasible(relaxation, iterate, narrowed=narrowed, stop=run.expired)
+            if proof or (best is None and level.trusts_sdp):
+                return _infeasible(proof, order, method)
         elif attempt.result.status is not SDPStatus.UNBOUNDED:
             run.show(f"n = {program.n}: verifying the bound")
             xs = [point.x for point in points]
             certificates.append(certify_bound(relaxation, iterate, xs, narrowed=narrowed, stop=run.expired))
-            bound = attempt.bound(level.points)
+            bound = attempt.bound(level.points) if level.trusts_sdp else -np.inf
     closed = best and any(proof and meets(best.objective, proof.bound) for proof in certificates)
     if not closed and not run.expired():
         certificates.append(certify_box(program, level.narrowed))
@@ -173,6 +203,8 @@ def _judge(level: Level, attempt: Attempt | None, method: str) -> Outcome:
     outcome = decide(
         program, points, bound, verified=certificate is not None, certificate=certificate, order=order, method=method
     )
+    if outcome.bound is None and level.ran_away:
+        return replace(outcome, status=Status.NO_BOUND, message=RAN_AWAY)
     if attempt is None or outcome.status is Status.OPTIMAL:
         return outcome
     if outcome.bound is None and attempt.result.status is SDPStatus.UNBOUNDED:
@@ -195,6 +227,8 @@ def _prefer_verified(proved: float, estimated: float, objective: float | None) -
 def _why_not_optimal(level: Level, attempt: Attempt) -> str:
     if level.best is None:
         return "No feasible point was found; give one with --start, or check the relations."
+    if not level.trusts_sdp:
+        return "A better point far from this one is not ruled out; bounds on the unknowns would settle it."
     if level.is_tight(attempt) or attempt.bound(()) == -np.inf:
         return "The SDP could not be solved accurately enough on this grid; try a smaller n or a smaller --tol."
     return f"The relaxation of {attempt.formulation} does not meet the best point. {advice(level, attempt.formulation)}"

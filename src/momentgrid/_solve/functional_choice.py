@@ -8,8 +8,12 @@ import numpy as np
 from momentgrid._model import Program
 from momentgrid._relax import Relaxation, TooLarge, estimate, lowest_order
 from momentgrid._relax.size import gibibytes, memory_limit
-from momentgrid._solve.functional_level import Attempt, Formulation, Level
+from momentgrid._solve.functional_distance import descend_from_afar
+from momentgrid._solve.functional_level import COARSEST, Attempt, Formulation, Level
+from momentgrid._solve.outcome import meets
 from momentgrid._solve.run import Run
+
+RECENTRED = "centred on the minimiser"
 
 _SECONDS = 60.0
 """What the finest grid may take, by an estimate from its arithmetic, unless there is a time limit."""
@@ -33,9 +37,14 @@ def choose(level: Level, finest: Program, first: Formulation, raise_order: bool,
     if level.best is None:
         level.explore()
     chosen = last = level.solve(first, label)
+    if level.program.cells <= COARSEST and level.best and not level.is_tight(chosen):
+        near = level.value
+        descend_from_afar(level, first)
+        if not level.ran_away and not meets(level.value, near):
+            chosen = last = level.solve(first, RECENTRED)
     carries = level.program is not finest and not finest.equalities
     for formulation in _stronger(level, first, raise_order):
-        if level.is_tight(chosen) or chosen.bound(()) == np.inf or level.run.expired():
+        if level.is_tight(chosen) or chosen.bound(()) == np.inf or level.ran_away or level.run.expired():
             break
         seconds, allowed = _seconds_per_iteration(level, finest, formulation), budget(level.run)
         if seconds * (_CARRIED_ITERATIONS if carries else _FULL_ITERATIONS) > allowed:

@@ -1,23 +1,28 @@
 """One grid of a variational or control problem: its local minimisers, and its relaxation solved in full."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from momentgrid._arrays import Floats
-from momentgrid._model import Program
+from momentgrid._errors import InputError
+from momentgrid._model import Program, discretise
 from momentgrid._proof.box import proved_box
 from momentgrid._proof.enclosures import Interval
 from momentgrid._recover.atoms import extract
-from momentgrid._recover.local import Polished, polish
+from momentgrid._recover.local import Polished, has_run_away, polish
 from momentgrid._recover.sampling import sample
 from momentgrid._relax import Recipe, Relaxation, build_relaxation
+from momentgrid._solve.optimise_scales import Frame
 from momentgrid._solve.outcome import meets
 from momentgrid._solve.run import Run
 from momentgrid.sdp import SDPResult, SDPStatus
 
+COARSEST = 32
+"""Cells of the first grid."""
 _SAME_POINT = 1e-4
 _RUNNERS_UP = 2
 """Local minimisers that are kept besides the best, since a finer grid may change their order."""
@@ -88,6 +93,8 @@ class Level:
         """Distinct and best first. A point that is not feasible stays only while there is no other."""
         self.highest_order = 0
         """Of the relaxations solved on this grid or a coarser one."""
+        self.trusts_sdp = True
+        """False if only verified claims may be made, since the SDP is blind to something far away."""
         self._inherited: list[Polished] = []
 
     @property
@@ -98,6 +105,14 @@ class Level:
     def minimisers(self) -> list[Polished]:
         """The points that tie for best."""
         return [point for point in self.points if point.feasible and meets(point.objective, self.points[0].objective)]
+
+    @property
+    def value(self) -> float:
+        return self.best.objective if self.best else np.inf
+
+    @property
+    def ran_away(self) -> bool:
+        return self.best is not None and has_run_away(self.program, self.best)
 
     @cached_property
     def narrowed(self) -> Interval:
@@ -132,23 +147,21 @@ class Level:
         upper = np.where(np.isfinite(program.upper), program.upper, np.maximum(lower + 2, 1))
         self.descend_from(lower + (upper - lower) * shares[:, program.component])
 
-    def relax(self, formulation: Formulation) -> Relaxation:
-        """The relaxation, centred on the best point if there is one."""
-        options = self.run.options
+    def frame(self, formulation: Formulation) -> Frame:
+        """About the best point, or else as near the origin as the bounds allow."""
+        center = self.best.x if self.best else np.clip(0.0, self.program.lower, self.program.upper)
+        return Frame(center, self._radius(center, formulation))
+
+    def relax(self, formulation: Formulation, frame: Frame | None = None) -> Relaxation:
+        """The relaxation, by default centred on the best point if there is one."""
+        options, paper = self.run.options, self.run.options.paper and frame is None
         self.run.show(f"n = {self.program.n}: building the relaxation")
         box = (self.narrowed.lower, self.narrowed.upper) if formulation.narrow else None
-        center = self.best.x if self.best and np.abs(self.best.x).max(initial=0.0) < _RUNAWAY else None
-        return build_relaxation(
-            self.program,
-            formulation.order,
-            options.paper,
-            options.perturb,
-            options.seed,
-            center=center,
-            radius=None if center is None else self._radius(center, formulation),
-            box=box,
-            recipe=formulation.recipe,
-        )
+        if frame is None and self.best and (self.best.converged or np.abs(self.best.x).max(initial=0.0) < _RUNAWAY):
+            frame = self.frame(formulation)
+        center, radius = frame or (None, None)
+        chosen = formulation.order, paper, options.perturb, options.seed
+        return build_relaxation(self.program, *chosen, center=center, radius=radius, box=box, recipe=formulation.recipe)
 
     def solve(self, formulation: Formulation, label: str = "", relaxation: Relaxation | None = None) -> Attempt:
         """Solve the relaxation from a cold start, and descend from the points that its moments suggest."""
@@ -228,6 +241,15 @@ class Level:
         box = self.narrowed if formulation.narrow else Interval(program.lower, program.upper)
         half, sizes = (box.upper - box.lower) / 2, sizes[program.component]
         return np.exp2(np.rint(np.log2(np.where(half < 4 * sizes, np.maximum(half, 1e-3 * sizes), sizes))))
+
+
+def coarsest_grid(program: Program) -> Program:
+    """The same problem on a small grid, or the program itself if there is none."""
+    first = max(COARSEST - 1, program.minimum_n)
+    for n in range(first, min(first + 4, program.cells - 1)):
+        with suppress(InputError):  # a coefficient may have a pole on one grid
+            return discretise(program.problem, n)
+    return program
 
 
 def _improves(new: Polished, old: Polished) -> bool:

@@ -12,8 +12,8 @@ import numpy as np
 
 from momentgrid._errors import InputError
 from momentgrid._model import Program, discretise
-from momentgrid._solve.functional_choice import budget, choose, plainest, seconds_for
-from momentgrid._solve.functional_level import Attempt, Formulation, Level
+from momentgrid._solve.functional_choice import RECENTRED, budget, choose, plainest, seconds_for
+from momentgrid._solve.functional_level import COARSEST, Attempt, Formulation, Level
 from momentgrid._solve.nested_patch import patch
 from momentgrid._solve.nested_start import carried_blocks, centred, inflated
 from momentgrid._solve.outcome import meets
@@ -24,10 +24,7 @@ from momentgrid.sdp._problem import Blocks
 CARRIED = "nested"
 INFLATED = "nested, inflated"
 FALLBACK = "fallback: full relaxation"
-RECENTRED = "centred on the minimiser"
 
-_COARSEST = 32
-"""Cells of the first grid."""
 _REFINEMENT = 4.0
 _GAP = 1e-10
 """The gap that a carried proof aims at, relative to 1 + |objective|."""
@@ -144,7 +141,7 @@ class Ladder:
 
 def _grids(program: Program, count: int | None) -> Iterator[Program]:
     """Sizes in geometric progression up to the program's own."""
-    cells, coarsest = program.cells, max(_COARSEST, program.minimum_n + 1)
+    cells, coarsest = program.cells, max(COARSEST, program.minimum_n + 1)
     if count is None:
         count = 1 + math.ceil(math.log(cells / coarsest, _REFINEMENT) - 0.4)
     sizes = np.geomspace(min(coarsest, cells), cells, max(count, 1))[:-1]

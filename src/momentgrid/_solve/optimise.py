@@ -16,7 +16,7 @@ from momentgrid._solve.optimise_claims import Claim
 from momentgrid._solve.optimise_search import Search
 from momentgrid._solve.optimise_steps import Step, budget, may_raise_order, price, seconds, size_of, steps
 from momentgrid._solve.optimise_systems import conclude_system
-from momentgrid._solve.outcome import Outcome
+from momentgrid._solve.outcome import RAN_AWAY, Outcome
 from momentgrid._solve.run import Run
 from momentgrid.sdp import estimate_cost
 
@@ -133,8 +133,7 @@ def _explained(search: Search, tree: Tree | None) -> Outcome:
         return outcome
     further = price(search.program, search.order + 1, run.options.paper)
     if outcome.bound is None and search.pool.ran_away:
-        message = "The objective falls without limit along a descent; add bounds if it should not."
-        return replace(outcome, status=Status.NO_BOUND, message=message)
+        return replace(outcome, status=Status.NO_BOUND, message=RAN_AWAY)
     if outcome.bound is None and search.unbounded:
         message = f"The relaxation is unbounded up to order {search.order}. Bounds on the unknowns would give a bound."
         return replace(outcome, status=Status.NO_BOUND, message=message)

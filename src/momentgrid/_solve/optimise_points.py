@@ -7,14 +7,13 @@ import numpy as np
 from momentgrid._arrays import Floats
 from momentgrid._model import Program
 from momentgrid._recover.atoms import count_spread, extract
-from momentgrid._recover.local import Polished, polish
+from momentgrid._recover.local import Polished, has_run_away, polish
 from momentgrid._recover.sampling import sample
 from momentgrid._relax import Relaxation
 from momentgrid._solve.outcome import Point, meets
 from momentgrid._solve.run import Run
 
 _SAME_POINT = 1e-4
-_RUNAWAY_VALUE, _RUNAWAY_SIZE = -1e9, 1e6
 _MANY_SPREAD = 50
 """If more variables than this take several values, finding the atoms costs more than a descent from the mean."""
 _MOST_MINIMISERS = 256
@@ -108,17 +107,12 @@ class Pool:
     def _batch(self, relaxation: Relaxation, y: Floats) -> Floats:
         return sample(relaxation, y, 0 if self.run.expired() else self._batch_size, self.run.rng)
 
-    def _is_runaway(self, point: Polished) -> bool:
-        free = np.isinf(np.where(point.x > 0, self.program.upper, self.program.lower))
-        far = np.abs(point.x[free]).max(initial=0.0) > _RUNAWAY_SIZE
-        return bool(far and point.objective < _RUNAWAY_VALUE and not point.converged)
-
     def _add(self, new: Polished) -> None:
         if not new.feasible:
             if self.nearest is None or self.program.residual(new.x) < self.program.residual(self.nearest.x):
                 self.nearest = new
             return
-        self.ran_away |= self._is_runaway(new)
+        self.ran_away |= has_run_away(self.program, new)
         for place, old in enumerate(self.feasible):
             if np.allclose(new.x, old.x, rtol=_SAME_POINT, atol=_SAME_POINT):
                 if (not new.converged, new.objective) >= (not old.converged, old.objective):

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 OPTIMALITY = 1e-6
 """How close the objective must be to the bound, relative to 1 + |objective|."""
 
+RAN_AWAY = "The objective falls without limit along a descent; add bounds if it should not."
+
 _SAME_POINT = 1e-4
 
 

@@ -69,6 +69,10 @@ class Run:
         """The user's guesses, on this program's grid."""
         return [to_vector(guess, program) for guess in self._guesses]
 
+    def add_guess(self, program: "Program", x: Floats) -> None:
+        """A point of the solver's own, to be treated as one of the user's from now on."""
+        self._guesses.append(program.unpack(x))
+
     def solve_sdp(
         self,
         sdp: "SDP | Relaxation",
