@@ -62,6 +62,25 @@ def test_an_unbounded_objective_has_no_bound(objective):
     assert result.status == "no_bound" and result.bound is None
 
 
+@pytest.mark.parametrize(
+    ("objective", "relations"),
+    [
+        ("0.74*x^3*y - 1.5*x + 7.5*x^4 + 0.54*y^2", ["x >= 0"]),  # falls along y = -x^2
+        ("6.4*y^2 + 1.1*y^2*x + 0.84*y + 0.75*x^4", []),  # along x = -10
+        ("0.007*x^2*y + 0.7*x^2 + 1.7*y^2", []),  # along y = -200
+        ("(x^2 - y)^2 + x^2 - 1e-8*y^2", []),  # along y = x^2
+    ],
+)
+def test_a_high_order_does_not_pass_off_a_local_minimum_as_global(objective, relations):
+    result = mg.solve(plane(objective, relations))
+    assert (result.status, result.bound) == ("no_bound", None)
+
+
+def test_rounding_far_away_does_not_refute_a_true_bound():
+    result = mg.solve(plane("x^4*y^2 + x^2*y^4 - 3*x^2*y^2 + 1"))
+    assert result.status == "optimal" and abs(result.bound) < 1e-6
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_cut_is_the_best_of_all_cuts(seed):
     weights = np.triu(np.random.default_rng(seed).integers(-3, 4, (8, 8)), 1)

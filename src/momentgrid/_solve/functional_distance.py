@@ -11,6 +11,7 @@ import numpy as np
 
 from momentgrid._arrays import Floats
 from momentgrid._model import Program
+from momentgrid._recover.roaming import has_room, roam
 from momentgrid._relax import TooLarge
 from momentgrid._solve.functional_level import Attempt, Formulation, Level, coarsest_grid
 from momentgrid._solve.optimise_bounds import Solved
@@ -42,6 +43,9 @@ def look_far(level: Level, formulation: Formulation, claim: float) -> Sight:
     for frame in descend_from_afar(coarse, formulation):
         if claim > -np.inf and not coarse.ran_away and not run.expired():
             doubt |= _may_go_lower(coarse, formulation, frame, min(claim, near))
+    if claim > -np.inf and not coarse.ran_away and has_room(coarse.narrowed.lower, coarse.narrowed.upper):
+        better = roam(coarse.program, coarse.frame(formulation).center, coarse.value, run.rng, run.expired)
+        coarse.descend_from([] if better is None else [better])
     if _is_lower(coarse.value, near):
         level.inherit(coarse)
     if _is_lower(level.value, before):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from momentgrid._model import Program, discretise
+from momentgrid._recover.roaming import has_room, roam
 from momentgrid._relax import Relaxation, build_relaxation
 from momentgrid._solve.levels import Rung, solve_levels
 from momentgrid._solve.optimise_bounds import Solved, is_boxed, tolerance_for
@@ -37,7 +38,8 @@ class Search:
         self.infeasible: Outcome | None = None
         self.seems_infeasible = self.unbounded = False
         self._looked_far: int | None = None
-        """The last order at which no better point was seen in the distance."""
+        """The last order whose relaxation was also solved in the distance."""
+        self._calm = self._was_misled = False
 
     def is_over(self) -> bool:
         return self.claims.are_closed() or self.infeasible is not None or self.run.expired()
@@ -150,8 +152,9 @@ class Search:
     def _look_far(self, step: Step, solved: Solved) -> Solved:
         """Before an unverified bound is believed, search where its SDP cannot see. Returns the SDP to go on from."""
         run, pool, relaxation = self.run, self.pool, solved.relaxation
-        if self._looked_far == step.order or self.claims.are_proved() or pool.ran_away:
+        if (self._looked_far == step.order and not self._was_misled) or self.claims.are_proved() or pool.ran_away:
             return solved
+        near = solved
         for frame in self.scales.wider(Frame(relaxation.center, relaxation.radius)):
             if solved.might_reach(pool.value):
                 self.claims.certify(solved)
@@ -160,7 +163,7 @@ class Search:
             solved = self._look_in(frame, step, solved)
             if run.expired() or pool.ran_away:
                 return solved
-        self._looked_far = step.order
+        self._looked_far, self._was_misled = step.order, solved is not near
         return solved
 
     def _look_in(self, frame: Frame, step: Step, near: Solved) -> Solved:
@@ -178,12 +181,26 @@ class Search:
     def _claim(self, step: Step, solved: Solved, level: float) -> None:
         """`level` is the cutoff: the relaxation knows nothing of the points above it."""
         pool, claims = self.pool, self.claims
-        if self._looked_far == step.order and not claims.are_proved():
-            bound = min(solved.bound(point.x for point in pool.ties()), level)
-            claims.add(Claim(bound, step.order, solved=solved))
-            self.run.keep(self.outcome())
         if solved.might_reach(pool.value):
             claims.certify(solved)
+        if self._looked_far != step.order or claims.are_proved():
+            return
+        bound = min(solved.bound(point.x for point in pool.ties()), level)
+        if np.isfinite(bound) and self._is_calm():
+            claims.add(Claim(bound, step.order, solved=solved))
+        self.run.keep(self.outcome())
+
+    def _is_calm(self) -> bool:
+        """Whether a search at all scales has run its course and found nothing. A small box needs none."""
+        run, pool, scales = self.run, self.pool, self.scales
+        while not self._calm and not pool.ran_away and has_room(scales.lower, scales.upper):
+            center, value = pool.best.x if pool.best else np.clip(0.0, scales.lower, scales.upper), pool.value
+            if (better := roam(self.program, center, value, run.rng, run.expired)) is not None:
+                pool.descend_from([better])
+            if run.expired():
+                return False
+            self._calm = meets(pool.value, value) or pool.value >= value
+        return not pool.ran_away
 
     def _sharper(self, step: Step, solved: Solved) -> Iterator[Solved]:
         """Solve the same relaxation again, for as long as accuracy may be what keeps the gap open or unproved."""

@@ -1,0 +1,79 @@
+"""Look for a better point at every scale, with each variable at a scale of its own.
+
+x³y + x⁴ + y² has no lower bound, but falls only where x ≪ |y| ≪ x³. No single frame shows that, and a relaxation of
+high order is solved to any tolerance by the local minimum.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from momentgrid._arrays import Floats
+from momentgrid._model import Program
+from momentgrid._recover.local import Polished, polish
+
+_SCREENED, _SAMPLES = 200_000, (8, 4000)
+"""Numbers in all the samples together, and the limits on their count."""
+_DESCENDED, _DESCENTS = 600, (2, 16)
+_ITERATIONS = 25
+_ROOM = 1e3
+_DIGITS = 80
+"""No monomial of a sample has more digits than this."""
+_ROUNDING, _SLACK = 1e-12, 1e-7
+
+
+def has_room(lower: Floats, upper: Floats) -> bool:
+    """Whether a box spans more scales than one relaxation sees."""
+    return bool((upper - lower > _ROOM).any())
+
+
+def roam(
+    program: Program, center: Floats, value: float, rng: np.random.Generator, stop: Callable[[], bool]
+) -> Floats | None:
+    """A feasible point that is clearly under `value`, or None if none turns up."""
+    for start in _starts(program, center, rng):
+        for iterations in 0, _ITERATIONS:
+            point = polish(program, start, max_iterations=iterations, stop=stop)
+            if point.feasible and point.objective + _uncertainty(program, point) < value:
+                return point.x
+        if stop():
+            break
+    return None
+
+
+@np.errstate(all="ignore")
+def _starts(program: Program, center: Floats, rng: np.random.Generator) -> Iterator[Floats]:
+    """The lowest samples that satisfy the inequalities, and then others, which equalities may favour."""
+    samples = _samples(program, center, rng)
+    terms = [family.values(samples).sum(axis=1) for family in program.objective]
+    values = np.nan_to_num(sum(terms, np.zeros(len(samples))), nan=np.inf)
+    for family in program.inequalities:
+        values[(family.values(samples) < 0).any(axis=1)] = np.inf
+    count = int(np.clip(_DESCENDED // program.size, *_DESCENTS))
+    falling = [place for place in np.argsort(values)[: count // 4 + 1] if values[place] < 0]
+    yield from samples[falling]
+    yield from samples[: count - len(falling)]
+
+
+def _samples(program: Program, center: Floats, rng: np.random.Generator) -> Floats:
+    """Half move each unknown's entries together. A third move only about three variables."""
+    count, size = int(np.clip(_SCREENED // program.size, *_SAMPLES)), program.size
+    degree = max([2, *(family.degree for family in (*program.objective, *program.equalities, *program.inequalities))])
+    widest = np.geomspace(2, max(_DIGITS / degree, 3), _DESCENTS[1])
+    digits = rng.uniform(-0.2, 1, (count, size)) * np.resize(rng.permutation(widest), count)[:, None]
+    offsets = rng.choice([-1.0, 1.0], (count, size)) * 10**digits
+    if program.n:
+        offsets[::2] = offsets[::2, program.component]
+    offsets[2::3] *= rng.random(offsets[2::3].shape) < 3 / size
+    reflected = np.where((center + offsets < program.lower) | (center + offsets > program.upper), -offsets, offsets)
+    return np.clip(center + reflected, program.lower, program.upper)
+
+
+def _uncertainty(program: Program, point: Polished) -> float:
+    """How much of a fall could be due to rounding, or to relations that hold only within their relative tolerance."""
+    x, doubt = point.x, _SLACK * (1 + abs(point.objective))
+    doubt += _ROUNDING * sum(family.largest_terms(x).sum() for family in program.objective)
+    for family in (*program.equalities, *program.inequalities):
+        slack = _SLACK * family.largest_terms(x)
+        doubt += slack[family.values(x) < slack].sum()
+    return float(doubt)
