@@ -69,6 +69,7 @@ def test_an_unbounded_objective_has_no_bound(objective):
         ("6.4*y^2 + 1.1*y^2*x + 0.84*y + 0.75*x^4", []),  # along x = -10
         ("0.007*x^2*y + 0.7*x^2 + 1.7*y^2", []),  # along y = -200
         ("(x^2 - y)^2 + x^2 - 1e-8*y^2", []),  # along y = x^2
+        ("(x*y^2 - 1)^2 + 0.5*y + x^2", []),  # along x = 0
     ],
 )
 def test_a_high_order_does_not_pass_off_a_local_minimum_as_global(objective, relations):

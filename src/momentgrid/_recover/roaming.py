@@ -15,7 +15,8 @@ from momentgrid._recover.local import Polished, polish
 _SCREENED, _SAMPLES = 200_000, (8, 4000)
 """Numbers in all the samples together, and the limits on their count."""
 _DESCENDED, _DESCENTS = 600, (2, 16)
-_ITERATIONS = 25
+_ITERATIONS, _FEW_ITERATIONS = 25, 2
+_NEARER = (1e6, 1e3)
 _ROOM = 1e3
 _DIGITS = 80
 """No monomial of a sample has more digits than this."""
@@ -32,13 +33,21 @@ def roam(
 ) -> Floats | None:
     """A feasible point that is clearly under `value`, or None if none turns up."""
     for start in _starts(program, center, rng):
-        for iterations in 0, _ITERATIONS:
-            point = polish(program, start, max_iterations=iterations, stop=stop)
+        for point in _descents(program, start, value, stop):
             if point.feasible and point.objective + _uncertainty(program, point) < value:
                 return point.x
         if stop():
             break
     return None
+
+
+def _descents(program: Program, start: Floats, value: float, stop: Callable[[], bool]) -> Iterator[Polished]:
+    yield polish(program, start, max_iterations=0)
+    yield (end := polish(program, start, max_iterations=_ITERATIONS, stop=stop))
+    if end.feasible and end.objective < value and np.abs(end.x).max() > _NEARER[0]:
+        # So far out, rounding hides whether the fall is real.
+        for limit in _NEARER:
+            yield polish(program, np.clip(end.x, -limit, limit), max_iterations=_FEW_ITERATIONS, stop=stop)
 
 
 @np.errstate(all="ignore")
@@ -56,7 +65,7 @@ def _starts(program: Program, center: Floats, rng: np.random.Generator) -> Itera
 
 
 def _samples(program: Program, center: Floats, rng: np.random.Generator) -> Floats:
-    """Half move each unknown's entries together. A third move only about three variables."""
+    """Half move each unknown's entries together. A third move only about three variables, and a third zero some."""
     count, size = int(np.clip(_SCREENED // program.size, *_SAMPLES)), program.size
     degree = max([2, *(family.degree for family in (*program.objective, *program.equalities, *program.inequalities))])
     widest = np.geomspace(2, max(_DIGITS / degree, 3), _DESCENTS[1])
@@ -65,15 +74,20 @@ def _samples(program: Program, center: Floats, rng: np.random.Generator) -> Floa
     if program.n:
         offsets[::2] = offsets[::2, program.component]
     offsets[2::3] *= rng.random(offsets[2::3].shape) < 3 / size
-    reflected = np.where((center + offsets < program.lower) | (center + offsets > program.upper), -offsets, offsets)
-    return np.clip(center + reflected, program.lower, program.upper)
+    outside = (center + offsets < program.lower) | (center + offsets > program.upper)
+    samples = center + np.where(outside, -offsets, offsets)
+    samples[1::3] *= rng.random(samples[1::3].shape) < 0.5
+    return np.clip(samples, program.lower, program.upper)
 
 
 def _uncertainty(program: Program, point: Polished) -> float:
     """How much of a fall could be due to rounding, or to relations that hold only within their relative tolerance."""
     x, doubt = point.x, _SLACK * (1 + abs(point.objective))
     doubt += _ROUNDING * sum(family.largest_terms(x).sum() for family in program.objective)
-    for family in (*program.equalities, *program.inequalities):
-        slack = _SLACK * family.largest_terms(x)
-        doubt += slack[family.values(x) < slack].sum()
+    relations = (*program.equalities, *program.inequalities)
+    if relations:
+        slack = _SLACK * np.concatenate([family.largest_terms(x) for family in relations])
+        tight = np.concatenate([family.values(x) for family in relations]) < slack
+        prices = np.abs(point.multipliers) if point.multipliers.any() else 1.0
+        doubt += (prices * slack)[tight].sum()
     return float(doubt)

@@ -23,6 +23,8 @@ _ABOVE_BEST = 1e-7
 _ROUGH = 1e-5
 """A well-scaled SDP that stalls above this will do so again about another centre."""
 _SHARPER = 0.3
+_WARY_SEARCHES = 5
+"""Once a relaxation has given no bound, that of a stronger one is likelier to be false."""
 _DEAR = 1.0
 """After a solve of more seconds than this, a proof alone is not worth a second one."""
 
@@ -39,7 +41,8 @@ class Search:
         self.seems_infeasible = self.unbounded = False
         self._looked_far: int | None = None
         """The last order whose relaxation was also solved in the distance."""
-        self._calm = self._was_misled = False
+        self._was_misled = False
+        self._searches, self._calm_searches = 1, 0
 
     def is_over(self) -> bool:
         return self.claims.are_closed() or self.infeasible is not None or self.run.expired()
@@ -186,20 +189,22 @@ class Search:
         if self._looked_far != step.order or claims.are_proved():
             return
         bound = min(solved.bound(point.x for point in pool.ties()), level)
-        if np.isfinite(bound) and self._is_calm():
+        if not np.isfinite(bound):
+            self._searches = _WARY_SEARCHES
+        elif self._is_calm():
             claims.add(Claim(bound, step.order, solved=solved))
         self.run.keep(self.outcome())
 
     def _is_calm(self) -> bool:
-        """Whether a search at all scales has run its course and found nothing. A small box needs none."""
+        """Whether searches at all scales have run their course and found nothing. A small box needs none."""
         run, pool, scales = self.run, self.pool, self.scales
-        while not self._calm and not pool.ran_away and has_room(scales.lower, scales.upper):
+        while self._calm_searches < self._searches and not pool.ran_away and has_room(scales.lower, scales.upper):
             center, value = pool.best.x if pool.best else np.clip(0.0, scales.lower, scales.upper), pool.value
             if (better := roam(self.program, center, value, run.rng, run.expired)) is not None:
                 pool.descend_from([better])
             if run.expired():
                 return False
-            self._calm = meets(pool.value, value) or pool.value >= value
+            self._calm_searches += meets(pool.value, value) or pool.value >= value
         return not pool.ran_away
 
     def _sharper(self, step: Step, solved: Solved) -> Iterator[Solved]:
