@@ -69,12 +69,33 @@ def test_an_unbounded_objective_has_no_bound(objective):
         ("6.4*y^2 + 1.1*y^2*x + 0.84*y + 0.75*x^4", []),  # along x = -10
         ("0.007*x^2*y + 0.7*x^2 + 1.7*y^2", []),  # along y = -200
         ("(x^2 - y)^2 + x^2 - 1e-8*y^2", []),  # along y = x^2
-        ("(x*y^2 - 1)^2 + 0.5*y + x^2", []),  # along x = 0
     ],
 )
 def test_a_high_order_does_not_pass_off_a_local_minimum_as_global(objective, relations):
     result = mg.solve(plane(objective, relations))
     assert (result.status, result.bound) == ("no_bound", None)
+
+
+def test_a_fall_along_an_axis_alone_refutes_a_bound():
+    result = mg.solve(plane("(x*y^2 - 1)^2 + 0.5*y + x^2"), order=3)
+    assert result.bound is None and result.solutions[0].objective < -1e6
+
+
+def test_a_flat_minimum_is_one_minimiser_and_two_close_ones_are_two():
+    powell = "(a + 10*b)^2 + 5*(c - d)^2 + (b - 2*c)^4 + 10*(a - d)^4"
+    assert len(mg.solve(mg.Problem(unknowns=list("abcd"), minimize=powell), all=True).solutions) == 1
+    assert len(mg.solve(plane("(1e6*x^2 - 4)^2 + y^2"), all=True).solutions) == 2
+
+
+def test_a_root_far_from_the_others_is_found():
+    relations = ["x^2 + y + z = 1", "x + y^2 + z = 1", "x + y + z^2 = 1"]
+    result = mg.solve(mg.Problem(unknowns=list("xyz"), subject_to=relations), all=True)
+    assert sorted(one["x"] for one in result.solutions) == pytest.approx([-1 - 2**0.5, 0, 0, 2**0.5 - 1, 1], abs=1e-6)
+
+
+def test_a_multiple_root_counts_once():
+    result = mg.solve(mg.Problem(unknowns=["x"], subject_to=["x^4 - 4*x^3 + 6*x^2 - 4*x + 1 = 0"]), all=True)
+    assert [one["x"] for one in result.solutions] == pytest.approx([1], abs=1e-3)
 
 
 def test_rounding_far_away_does_not_refute_a_true_bound():

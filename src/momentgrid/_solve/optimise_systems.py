@@ -6,21 +6,34 @@ from momentgrid._arrays import Floats
 from momentgrid._model import Program, sparse_jacobian
 from momentgrid._result import Status
 from momentgrid._solve.optimise_search import Search
+from momentgrid._solve.optimise_steps import budget
 from momentgrid._solve.outcome import Outcome, Point
 
 _CORRECTION = 1e-9
 _NEWTON_STEPS = 200
 """At a multiple root the convergence is only linear."""
-_SAME_POINT = 1e-6
+_TRIAL_STEPS, _IDLE_STARTS = 40, 100
+_MOST_ROOTS = 256
+_SAME_POINT, _CLOUD = 1e-6, 1e-2
+_ROUNDING = 1e-14
 
 
 def conclude_system(search: Search) -> Outcome:
     program = search.program
     roots: list[Floats] = []
+
+    def gains_root(start: Floats, steps: int) -> bool:
+        x = _newton(program, start, steps)
+        if x is None or any(_are_one(program, x, other) for other in roots):
+            return False
+        roots.append(x)
+        return True
+
     for point in search.pool.feasible:
-        x = _newton(program, point.x)
-        if x is not None and not any(np.allclose(x, other, rtol=_SAME_POINT, atol=_SAME_POINT) for other in roots):
-            roots.append(x)
+        gains_root(point.x, _NEWTON_STEPS)
+    idle = 0
+    while _wants_more(search, roots) and idle < _IDLE_STARTS:
+        idle = 0 if gains_root(_random_start(search, roots), _TRIAL_STEPS) else idle + 1
     if roots:
         points = [Point(x) for x in sorted(roots, key=lambda x: x.round(6).tolist())]
         return Outcome(Status.SOLVED, points, 0.0, verified=True, order=search.order, method=search.method)
@@ -30,11 +43,39 @@ def conclude_system(search: Search) -> Outcome:
     )
 
 
-def _newton(program: Program, x: Floats) -> Floats | None:
+def _are_one(program: Program, x: Floats, other: Floats) -> bool:
+    """Rounding spreads a multiple root into a cloud, in all of which the equations hold to rounding error."""
+    distance, middle = (np.abs(x - other) / (1 + np.abs(x))).max(initial=0.0), (x + other) / 2
+    if not _SAME_POINT < distance < _CLOUD:
+        return bool(distance <= _SAME_POINT)
+    return all(
+        (np.abs(one.values(middle)) <= _ROUNDING * one.largest_terms(middle)).all() for one in program.equalities
+    )
+
+
+def _wants_more(search: Search, roots: list[Floats]) -> bool:
+    """The moments give little weight to a root far from the others. Fewer equations than unknowns have no end."""
+    program, run = search.program, search.run
+    square = 0 < program.size <= sum(family.count for family in program.equalities)
+    return square and (run.options.all or not roots) and len(roots) < _MOST_ROOTS and budget(run) > 0
+
+
+def _random_start(search: Search, roots: list[Floats]) -> Floats:
+    rng, scales = search.run.rng, search.scales
+    size = 1 + np.abs(roots).min(axis=0) if roots else 1.0
+    start = size * 10 ** rng.uniform(-0.5, 2.5) * rng.standard_normal(search.program.size)
+    inside = (scales.lower <= start) & (start <= scales.upper)
+    anywhere = scales.lower + rng.random(len(start)) * (scales.upper - scales.lower)
+    return np.where(
+        inside, start, np.where(np.isfinite(anywhere), anywhere, np.clip(-start, scales.lower, scales.upper))
+    )
+
+
+def _newton(program: Program, x: Floats, steps: int) -> Floats | None:
     """Steps of least length on the equalities, until one is negligible."""
     if not program.equalities or not program.size:
         return x
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(steps):
         values = np.concatenate([family.values(x) for family in program.equalities])
         jacobian = sparse_jacobian(program.equalities, x, program.size).toarray()
         if not np.isfinite(jacobian).all() or not np.isfinite(values).all():

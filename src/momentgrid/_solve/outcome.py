@@ -18,7 +18,7 @@ OPTIMALITY = 1e-6
 
 RAN_AWAY = "The objective falls without limit along a descent; add bounds if it should not."
 
-_SAME_POINT = 1e-4
+_SAME_POINT, _SAME_BASIN = 1e-4, 1e-2
 
 
 class Judge(Protocol):
@@ -104,13 +104,23 @@ def decide(
         outcome = replace(outcome, bound=min(bound, best))
     if bound is not None and meets(best, bound):
         minimisers = [point for value, point in ranked if meets(value, min(bound, best))]
-        return replace(outcome, status=Status.OPTIMAL, points=_distinct(minimisers))
-    return replace(outcome, points=_distinct(point for value, point in ranked if meets(value, best)))
+        return replace(outcome, status=Status.OPTIMAL, points=_distinct(program, minimisers))
+    return replace(outcome, points=_distinct(program, (point for value, point in ranked if meets(value, best))))
 
 
-def _distinct(points: Iterable[Point]) -> list[Point]:
+def _distinct(program: Judge, points: Iterable[Point]) -> list[Point]:
     kept: list[Point] = []
     for point in points:
-        if not any(np.allclose(point.x, other.x, rtol=_SAME_POINT, atol=_SAME_POINT) for other in kept):
+        if not any(_are_one(program, point.x, other.x) for other in kept):
             kept.append(point)
     return kept
+
+
+def _are_one(program: Judge, x: Floats, other: Floats) -> bool:
+    """Descents into a flat minimum stop at different places, with no rise between them."""
+    if not np.allclose(x, other, rtol=_SAME_BASIN, atol=_SAME_BASIN):
+        return False
+    if np.allclose(x, other, rtol=_SAME_POINT, atol=_SAME_POINT):
+        return True
+    middle, higher = (x + other) / 2, max(program.objective_value(x), program.objective_value(other))
+    return program.is_feasible(middle) and program.objective_value(middle) <= higher
