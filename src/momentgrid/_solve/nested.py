@@ -71,8 +71,9 @@ class Ladder:
             if level is solved:
                 continue
             is_proof = solved is below and below.is_tight(attempt) and below.is_centred(attempt)
-            # A proof that carries with ease can leave out every other grid, counted from the finest.
-            leaps = is_proof and attempt.carried and not self._inflates and (len(levels) - place) % 2 == 0
+            # A proof that carries with ease can skip every other grid, counted from the finest. So may the first.
+            easy = is_proof and (attempt.carried or place == 1) and not self._inflates
+            leaps = easy and (len(levels) - place) % 2 == 0
             if leaps and not self._run.options.levels and (carried := self._carry(levels[place + 1], attempt, True)):
                 solved, attempt = levels[place + 1], carried
                 continue
