@@ -32,7 +32,7 @@ GROUPS = {
 }
 LARGE = {
     "largest-multigrid": [("broyden", LADDER | {"n": n}) for n in (100_000, 1_000_000)],
-    "largest-proof": [("double_well", {"n": n}) for n in (100_000, 1_000_000, 3_000_000)],
+    "largest-proof": [("double_well", {"n": n}) for n in (100_000, 1_000_000, 2_000_000)],
 }
 """These need up to 20 GiB, and run only when they are named."""
 
