@@ -90,6 +90,11 @@ class Program:
     def is_polynomial(self) -> bool:
         return all(family.is_polynomial for family in (*self.objective, *self.equalities, *self.inequalities))
 
+    @property
+    def degree(self) -> int:
+        """The highest in the objective and the relations of a polynomial program."""
+        return max((family.degree for family in (*self.objective, *self.equalities, *self.inequalities)), default=0)
+
     @cached_property
     def grid(self) -> Floats | None:
         """t_0, ..., t_(n+1), if there are functions."""

@@ -67,8 +67,7 @@ def _starts(program: Program, center: Floats, rng: np.random.Generator) -> Itera
 def _samples(program: Program, center: Floats, rng: np.random.Generator) -> Floats:
     """Half move each unknown's entries together. A third move only about three variables, and a third zero some."""
     count, size = int(np.clip(_SCREENED // program.size, *_SAMPLES)), program.size
-    degree = max([2, *(family.degree for family in (*program.objective, *program.equalities, *program.inequalities))])
-    widest = np.geomspace(2, max(_DIGITS / degree, 3), _DESCENTS[1])
+    widest = np.geomspace(2, max(_DIGITS / max(2, program.degree), 3), _DESCENTS[1])
     digits = rng.uniform(-0.2, 1, (count, size)) * np.resize(rng.permutation(widest), count)[:, None]
     offsets = rng.choice([-1.0, 1.0], (count, size)) * 10**digits
     if program.n:

@@ -47,8 +47,7 @@ class Layout:
 
 def lowest_order(program: Program) -> int:
     """Half the highest degree of the objective and the constraints, rounded up."""
-    families = (*program.objective, *program.equalities, *program.inequalities)
-    return max([1, *((int(family.degree) + 1) // 2 for family in families)])
+    return max(1, (program.degree + 1) // 2)
 
 
 def advice(program: Program, order: int) -> str:

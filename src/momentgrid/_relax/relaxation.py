@@ -61,10 +61,6 @@ class Relaxation:
         """The index in y of monomials given along the last axis as variables and −1; −1 for those not in y."""
         return self._moment_of[self._numbering.keys(np.asarray(monomials))]
 
-    def locate_stencil(self, variables: Ints, exponents: Ints) -> Ints:
-        """The same (count, terms) for the exponents (terms, width) over each row of variables, and faster."""
-        return self._moment_of[self._numbering.stencil_keys(variables, exponents)]
-
     def moment_values(self, y: Floats, monomials: Ints) -> Floats:
         """The moments of `monomials`: 1 for the constant, 0 where a sign symmetry says so, NaN if unknown."""
         monomials = np.asarray(monomials)

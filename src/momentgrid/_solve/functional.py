@@ -46,11 +46,12 @@ def solve_functional(run: Run, program: Program) -> Outcome:
     for _ in range(_ROUNDS):
         levels, attempt, skipped_seconds = _climb(run, program, method)
         level = levels[-1]
-        outcome = _judge(level, attempt, method)
+        proof = _prove(level, attempt)
+        outcome = _judge(level, attempt, proof, method)
         if _is_proved(outcome) or (sight := _survey(level, attempt, outcome)) is Sight.NOTHING:
             break
         level.trusts_sdp = False
-        run.keep(outcome := _judge(level, attempt, method))
+        run.keep(outcome := _judge(level, attempt, proof, method))
         if sight is Sight.DOUBT or _is_proved(outcome) or level.ran_away or run.expired():
             break
         run.add_guess(program, level.points[0].x)
@@ -130,7 +131,7 @@ def _by_multigrid(run: Run, program: Program) -> tuple[list[Level], Attempt]:
 
 def _improved(level: Level, attempt: Attempt | None, outcome: Outcome) -> Outcome:
     """If the proof falls short only through rounding, try again from a better centre."""
-    run, method = level.run, outcome.method
+    run = level.run
     if attempt is None or run.expired() or _is_proved(outcome) or level.ran_away:
         return outcome
     if not level.is_tight(attempt) or run.options.paper or run.options.solver != OWN_SOLVER:
@@ -143,10 +144,10 @@ def _improved(level: Level, attempt: Attempt | None, outcome: Outcome) -> Outcom
     run.keep(outcome)
     if attempt.carried or recentre:
         attempt = level.solve(attempt.formulation, FALLBACK if attempt.carried else RECENTRED)
-        outcome = _better(outcome, _judge(level, attempt, method))
+        outcome = _better(outcome, level, attempt)
     else:
         mended = _again(level, attempt, _MENDED, start=attempt.result.iterate, centering=True, max_iterations=_STEPS)
-        outcome = _better(outcome, _judge(level, mended, method))
+        outcome = _better(outcome, level, mended)
     enough = _is_proved(outcome) or (outcome.status is Status.OPTIMAL and not cheap)
     if enough or attempt.result.status is not SDPStatus.SOLVED or run.expired():
         return outcome
@@ -154,7 +155,7 @@ def _improved(level: Level, attempt: Attempt | None, outcome: Outcome) -> Outcom
     run.keep(outcome)
     tolerance, until = _SHARPENING * run.options.tol, partial(_is_sharp, attempt.relaxation, attempt.dual_value)
     sharper = _again(level, attempt, _SHARPENED, tolerance=tolerance, trace_term=False, until=until)
-    return _better(outcome, _judge(level, sharper, method))
+    return _better(outcome, level, sharper)
 
 
 def _is_sharp(relaxation: Relaxation, value: float, measures: Measures) -> bool:
@@ -168,30 +169,38 @@ def _again(level: Level, attempt: Attempt, label: str, **keywords: Any) -> Attem
     return replace(attempt, result=level.run.solve_sdp(attempt.relaxation, level.program.n, label=label, **keywords))
 
 
-def _better(*outcomes: Outcome) -> Outcome:
+def _better(outcome: Outcome, level: Level, attempt: Attempt) -> Outcome:
+    """The outcome so far, or that of a further attempt."""
     return max(
-        outcomes,
+        (outcome, _judge(level, attempt, _prove(level, attempt), outcome.method)),
         key=lambda one: (one.status is Status.OPTIMAL, one.verified, -np.inf if one.bound is None else one.bound),
     )
 
 
-def _judge(level: Level, attempt: Attempt | None, method: str) -> Outcome:
+def _prove(level: Level, attempt: Attempt | None) -> Certificate | None:
+    """Of infeasibility if the SDP is infeasible, and otherwise of a bound."""
+    if attempt is None or attempt.result.status is SDPStatus.UNBOUNDED:
+        return None
+    run, relaxation, iterate = level.run, attempt.relaxation, attempt.result.iterate
+    narrowed = level.narrowed if attempt.formulation.narrow else None
+    if attempt.result.status is SDPStatus.INFEASIBLE:
+        return None if level.best else certify_infeasible(relaxation, iterate, narrowed=narrowed, stop=run.expired)
+    run.show(f"n = {level.program.n}: verifying the bound")
+    xs = [point.x for point in level.points]
+    return certify_bound(relaxation, iterate, xs, narrowed=narrowed, stop=run.expired)
+
+
+def _judge(level: Level, attempt: Attempt | None, proof: Certificate | None, method: str) -> Outcome:
     program, run, best = level.program, level.run, level.best
     points = [Point(point.x, point.multipliers) for point in level.points]
-    certificates, bound, order, message = [certify_squares(program)], -np.inf, None, ""
+    certificates, bound, order, message = [certify_squares(program), proof], -np.inf, None, ""
     if attempt:
-        relaxation, iterate, order = attempt.relaxation, attempt.result.iterate, attempt.formulation.order
-        narrowed = level.narrowed if attempt.formulation.narrow else None
-        if attempt.result.status is SDPStatus.INFEASIBLE:
-            proof = None if best else certify_infeasible(relaxation, iterate, narrowed=narrowed, stop=run.expired)
-            if proof or (best is None and level.trusts_sdp):
-                return _infeasible(proof, order, method)
-        elif attempt.result.status is not SDPStatus.UNBOUNDED:
-            run.show(f"n = {program.n}: verifying the bound")
-            xs = [point.x for point in points]
-            certificates.append(certify_bound(relaxation, iterate, xs, narrowed=narrowed, stop=run.expired))
+        order = attempt.formulation.order
+        if attempt.result.status is not SDPStatus.INFEASIBLE:
             bound = attempt.bound(level.points) if level.trusts_sdp else -np.inf
-    closed = best and any(proof and meets(best.objective, proof.bound) for proof in certificates)
+        elif proof or (best is None and level.trusts_sdp):
+            return _infeasible(proof, order, method)
+    closed = best and any(one and meets(best.objective, one.bound) for one in certificates)
     if not closed and not run.expired():
         certificates.append(certify_box(program, level.narrowed))
 

@@ -10,7 +10,7 @@ from momentgrid._relax import Relaxation, TooLarge, estimate, lowest_order
 from momentgrid._relax.size import gibibytes, memory_limit
 from momentgrid._solve.functional_distance import descend_from_afar
 from momentgrid._solve.functional_level import COARSEST, Attempt, Formulation, Level
-from momentgrid._solve.outcome import meets
+from momentgrid._solve.outcome import is_lower
 from momentgrid._solve.run import Run
 
 RECENTRED = "centred on the minimiser"
@@ -40,7 +40,7 @@ def choose(level: Level, finest: Program, first: Formulation, raise_order: bool,
     if level.program.cells <= COARSEST and level.best and not level.is_tight(chosen):
         near = level.value
         descend_from_afar(level, first)
-        if not level.ran_away and not meets(level.value, near):
+        if not level.ran_away and is_lower(level.value, near):
             chosen = last = level.solve(first, RECENTRED)
     carries = level.program is not finest and not finest.equalities
     for formulation in _stronger(level, first, raise_order):

@@ -16,7 +16,7 @@ from momentgrid._relax import TooLarge
 from momentgrid._solve.functional_level import Attempt, Formulation, Level, coarsest_grid
 from momentgrid._solve.optimise_bounds import Solved
 from momentgrid._solve.optimise_scales import Frame, Scales
-from momentgrid._solve.outcome import meets
+from momentgrid._solve.outcome import is_lower
 
 _PAST, _FAR_PAST = 2.0, 20.0
 """Descents start this many radii out, where the highest terms have taken over. Those of noise partly cancel."""
@@ -46,9 +46,9 @@ def look_far(level: Level, formulation: Formulation, claim: float) -> Sight:
     if claim > -np.inf and not coarse.ran_away and has_room(coarse.narrowed.lower, coarse.narrowed.upper):
         better = roam(coarse.program, coarse.frame(formulation).center, coarse.value, run.rng, run.expired)
         coarse.descend_from([] if better is None else [better])
-    if _is_lower(coarse.value, near):
+    if is_lower(coarse.value, near):
         level.inherit(coarse)
-    if _is_lower(level.value, before):
+    if is_lower(level.value, before):
         return Sight.BETTER_POINT
     return Sight.DOUBT if doubt or coarse.ran_away or run.expired() else Sight.NOTHING
 
@@ -90,7 +90,3 @@ def _may_go_lower(coarse: Level, formulation: Formulation, frame: Frame, claim: 
     if claim == np.inf or not wide.has_moments or not max(result.end.pfeas, result.end.dfeas) <= _CONCLUSIVE:
         return True
     return not wide.might_reach(claim - 1 - abs(claim))
-
-
-def _is_lower(value: float, before: float) -> bool:
-    return value < before and not meets(value, before)

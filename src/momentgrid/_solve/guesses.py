@@ -45,12 +45,13 @@ def to_vector(guess: Guess, program: Program) -> Floats:
     """The guess as a point of the program. An unknown that it leaves out starts at zero."""
     values = dict(program.unpack(np.zeros(program.size)))
     variable, choices = program.problem.variable, f"; the unknowns are {', '.join(list(values)[:10])}"
-    guess = _respelt(guess, [*values, *filter(None, [variable])])
+    names = [*values, *filter(None, [variable])]
+    guess = _respelt(guess, names)
     for name, given in guess.items():
         if name in values:
             values[name] = _values(name, given, values[name], guess.get(variable or ""), program)
         elif name not in (variable, storage.unused_name("k", values)):
-            hint = did_you_mean(name, [*values, *filter(None, [variable])]) or choices
+            hint = did_you_mean(name, names) or choices
             raise InputError(f"the start has values for {name!r}, which is not an unknown{hint}")
     if not guess.keys() & values.keys():
         raise InputError(f"the start has no value for any unknown{choices}")

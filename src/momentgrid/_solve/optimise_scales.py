@@ -85,9 +85,7 @@ class Scales:
             yield Frame(frame.center, np.where(hidden, room, frame.radius))
 
     def _capped(self, radius: Floats) -> Floats:
-        program = self.program
-        degree = max([2, *(family.degree for family in (*program.objective, *_relations(program)))])
-        return np.minimum(radius, 10 ** (_MOST_DIGITS / degree))
+        return np.minimum(radius, 10 ** (_MOST_DIGITS / max(2, self.program.degree)))
 
     def _terms(self, frame: Frame) -> tuple[list[_Terms], list[_Terms]]:
         def expanded(family: Family) -> _Terms:

@@ -16,7 +16,7 @@ from momentgrid._solve.optimise_points import Pool
 from momentgrid._solve.optimise_refute import refute, solve_relations
 from momentgrid._solve.optimise_scales import Frame, Scales
 from momentgrid._solve.optimise_steps import Step, with_cutoff
-from momentgrid._solve.outcome import Outcome, decide, meets
+from momentgrid._solve.outcome import Outcome, decide, is_lower, meets
 from momentgrid._solve.run import Run
 
 _ABOVE_BEST = 1e-7
@@ -204,7 +204,7 @@ class Search:
                 pool.descend_from([better])
             if run.expired():
                 return False
-            self._calm_searches += meets(pool.value, value) or pool.value >= value
+            self._calm_searches += not is_lower(pool.value, value)
         return not pool.ran_away
 
     def _sharper(self, step: Step, solved: Solved) -> Iterator[Solved]:

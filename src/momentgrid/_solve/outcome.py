@@ -65,6 +65,11 @@ def meets(objective: float, bound: float) -> bool:
     return abs(objective - bound) <= OPTIMALITY * (1 + abs(objective))
 
 
+def is_lower(value: float, before: float) -> bool:
+    """Whether a value has fallen by more than `meets` overlooks."""
+    return value < before and not meets(value, before)
+
+
 def decide(
     program: Judge,
     points: Iterable[Point],
